@@ -1,0 +1,60 @@
+/** A plain value as it is stored. Merging never looks inside one. */
+export type Scalar = string | number | boolean | null
+
+/**
+ * What a write does to one field, with its values validated and encoded.
+ * A scalar assigns: a plain or custom field's value, or a counter's total.
+ * A counter's amounts are decimal strings of whole units (the value times 10^decimals).
+ */
+export type Edit =
+  | Scalar
+  | { op: 'unset' }
+  | { op: 'increment'; by: string }
+  /** Takes a counter to zero, and empties a set, a multi or a map. */
+  | { op: 'reset' }
+  /** `members` assigns a set or a multi. */
+  | { op: 'add' | 'remove' | 'members'; values: Scalar[] }
+  /** Assigns a map: removes the other keys, and edits these. */
+  | { op: 'entries'; entries: [key: string, edit: Edit][] }
+  | { op: 'at'; key: string; edit: Edit }
+  | { op: 'removeKey'; key: string }
+  | { op: 'all'; edits: Edit[] }
+
+/** Edits by stored key. */
+export type Edits = Record<string, Edit>
+
+/** A `where` clause, validated and encoded. A test's `field` is a name in the schema, or `id`. */
+export type Condition =
+  | { op: 'and' | 'or'; of: Condition[] }
+  | { op: 'not'; of: Condition }
+  | { op: 'in'; field: string; values: Scalar[] }
+  | {
+      op: 'eq' | 'ne' | 'lt' | 'lte' | 'gt' | 'gte' | 'startsWith' | 'contains' | 'has'
+      field: string
+      value: Scalar
+    }
+
+/** One call on a collection. */
+export interface Operation {
+  /** An upsert is an update where the record exists, and otherwise an insert. */
+  type: 'insert' | 'upsert' | 'update' | 'delete'
+  collection: string
+  id: string
+  edits?: Edits
+  /** Applied only when the operation creates the record. */
+  defaults?: Edits
+  ifLocal?: Condition
+  flags?: number
+  /** When the call was made; given for a collection with `timestamps: 'current'`. */
+  time?: number
+}
+
+/** A write as the page asks for it. It is JSON, so it can outlive the page. */
+export interface Intent {
+  /** `tab` and `seq` name the intent: one that is submitted again applies once. */
+  tab: string
+  /** Rises with each intent of the tab, from 1. */
+  seq: number
+  time: number
+  operations: Operation[]
+}

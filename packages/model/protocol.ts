@@ -1,0 +1,210 @@
+import type { ErrorCode } from './errors.js'
+import type { Condition, Intent, Operation } from './intent.js'
+import type { Row, SchemaSpec } from './spec.js'
+
+/** A `TidemarkError` in the form that crosses threads. */
+export interface Failure {
+  code: ErrorCode
+  message: string
+}
+
+export interface EngineOptions {
+  name: string
+  space: string
+  /** Names this open database among the tabs. Random. */
+  tab: string
+  schema: SchemaSpec
+  maxClockSkew: number
+  onClockSkew: 'warn' | 'wait'
+  durability: 'relaxed' | 'strict'
+}
+
+export interface Order {
+  field: string
+  descending: boolean
+}
+
+/** A validated query. Ties, and a query with no order, go by ascending id. */
+export interface QuerySpec {
+  collection: string
+  where?: Condition
+  orderBy: Order[]
+  limit?: number
+  /** The id and the ordering fields of the record that the results start after. */
+  after?: Row
+  /** The result is the number of matches. */
+  count?: boolean
+  /** Reads through this draft. */
+  draft?: number
+}
+
+/** How a query is run. */
+export interface QueryPlan {
+  /** The fields of the index that it reads, or null when it reads none. */
+  index: readonly string[] | null
+  /** `'id'` looks records up by id; `'scan'` reads the collection. */
+  strategy: 'id' | 'index' | 'scan'
+  /** Whether matches come in the order asked for, so that reading stops at the limit. */
+  ordered: boolean
+}
+
+/** A change to a watched result. The first holds the whole result. */
+export interface Patch {
+  watch: number
+  /** Rows that entered or changed, in the query's order. */
+  put?: Row[]
+  /** Ids that left. */
+  drop?: string[]
+  count?: number
+  /** The result could not be read. The watch stays, and a later patch may mend it. */
+  error?: Failure
+}
+
+/** The state of saving and syncing. */
+export interface Status {
+  readonly connection: 'offline' | 'connecting' | 'syncing' | 'synced'
+  /** Writes of this tab that are not yet in storage. */
+  readonly unsaved: number
+  /** Saved writes of this device that the server, or with no server a peer, does not yet have. */
+  readonly unsynced: number
+  readonly paused: boolean
+  /** During a catch-up: the records received, and about how many will come. */
+  readonly progress?: { readonly done: number; readonly total: number }
+  /** Under `onClockSkew: 'wait'`: the time until which incoming writes are held. */
+  readonly waitingUntil?: number
+  readonly error?: Failure
+}
+
+/** A write that was refused after it had been saved. */
+export interface Rejection {
+  id: string
+  time: number
+  reason: string
+  operations: Operation[]
+}
+
+export interface PresenceEntry {
+  /** The tab that set it. */
+  id: string
+  /** As the server authenticated it. */
+  user?: string
+  /** JSON text. */
+  state: string
+}
+
+export type EngineEvent =
+  | {
+      type: 'change'
+      collection: string
+      id: string
+      /** `'local'` is this tab, `'tab'` another on this device, `'remote'` another device. */
+      origin: 'local' | 'tab' | 'remote'
+      flags: number
+      deleted: boolean
+    }
+  | {
+      type: 'conflict'
+      collection: string
+      id: string
+      field: string
+      /** This device's value, which lost. */
+      local: unknown
+      remote: unknown
+      /** The writer of the value that won. */
+      writer: string
+    }
+  | { type: 'rejected'; rejection: Rejection }
+  | { type: 'clock-skew'; skew: number; writer: string }
+  | { type: 'reset'; reason: string }
+  | { type: 'error'; error: Failure; collection?: string; id?: string }
+
+export interface Inspection {
+  deleted: boolean
+  fields: Record<string, { time: Date; writer: string }>
+  /** The checks that the merged values fail, so that an earlier valid set shows. */
+  repaired: string[]
+}
+
+export interface Stats {
+  records: number
+  tombstones: number
+  bytes: number
+}
+
+/** What the inspector shows of syncing. */
+export interface SyncDetails {
+  writer: string
+  clock: Record<string, number>
+  peers: { id: string; server: boolean; connected: boolean; clock: Record<string, number> }[]
+  /** The oldest unconfirmed writes, at most 100. */
+  pending: { n: number; time: number; records: { collection: string; id: string }[] }[]
+}
+
+/**
+ * What the page can ask. Reads and writes take effect in the order they were sent.
+ * Each call is answered in a `Report`, and the patches it caused come no later than the answer.
+ */
+export interface Calls {
+  /** The first call. Answered when storage is open; if it fails, so does every other call. */
+  open(options: EngineOptions): void
+  /** Leading operations of the next `write`, as the JSON of an `Operation[]`. Null drops them. */
+  slice(operations: string | null): void
+  /** Answered once saved. A `draft` is closed by it, whether or not it succeeds. */
+  write(intent: Intent, draft?: number): void
+  /** Answered when `replicas` others hold this tab's write `seq`; with 0, when it is synced. */
+  delivered(seq: number, replicas: number): void
+  /** Takes back this tab's last write or undo. Resolves false when there is none. */
+  travel(direction: 'undo' | 'redo', intent: Omit<Intent, 'operations'>): boolean
+  /** Adds to a draft, which exists from its first mention. A failure adds nothing. */
+  editDraft(draft: number, operations: Operation[]): void
+  discardDraft(draft: number): void
+  /** Reads once: the result comes as the first patch of a watch named `reply`. */
+  read(query: QuerySpec, reply: number): void
+  watch(query: QuerySpec, watch: number): void
+  unwatch(watch: number): void
+  explain(query: QuerySpec): QueryPlan
+  inspect(collection: string, id: string): Inspection | null
+  stats(): Stats
+  details(): SyncDetails
+  /** `change` events are reported only while they are wanted. */
+  wantChanges(wanted: boolean): void
+  rejections(): Rejection[]
+  /** Forgets one rejection, or all of them. */
+  dismiss(id?: string): void
+  setPresence(state: string | null): void
+  setPaused(paused: boolean): void
+  settled(): void
+  /** The page saw the network come or go. */
+  setOnline(online: boolean): void
+  /** The page entered (false) or left (true) the back/forward cache, or became visible (true). */
+  setActive(active: boolean): void
+  export(): Blob
+  import(file: Blob, as: 'merge' | 'copy', intent: Omit<Intent, 'operations'>): void
+  compact(): void
+  /** Answered after every earlier write. */
+  close(): void
+  destroy(force: boolean): void
+}
+
+export type Call = {
+  [Name in keyof Calls]: { id: number; name: Name; args: Parameters<Calls[Name]> }
+}[keyof Calls]
+
+/** Everything that the engine tells the page, on one ordered channel. Apply one as a whole. */
+export interface Report {
+  /**
+   * A large report is sent in parts, so that no one message stalls the page. Parts may repeat
+   * a watch. Show nothing of them until the last, which lacks this flag.
+   */
+  partial?: true
+  patches?: Patch[]
+  answers?: { id: number; value?: unknown; error?: Failure }[]
+  events?: EngineEvent[]
+  status?: Omit<Status, 'unsaved'>
+  /** The other tabs and devices, whole. */
+  presence?: PresenceEntry[]
+  /** The list of rejections changed. */
+  rejections?: true
+  /** The engine has stopped by itself, as when another tab destroys the database. */
+  closed?: Failure
+}

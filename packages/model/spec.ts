@@ -1,0 +1,69 @@
+import type { Scalar } from './intent.js'
+
+/** A type whose value is stored as one scalar, and replaced whole by an edit. */
+export type PlainType =
+  | { kind: 'string' | 'number' | 'boolean' | 'date' | 'bigint' | 'bytes' | 'json' }
+  | { kind: 'enum'; values: readonly string[] }
+  | { kind: 'ref'; collection: string }
+
+export interface CounterType {
+  kind: 'counter'
+  decimals: number
+  growOnly: boolean
+}
+
+export interface CustomType {
+  kind: 'custom'
+  /** Encoded as a `json` value is. */
+  initial: string
+  /** Missing once the spec has crossed a thread. */
+  merge?: (local: unknown, oldRemote: unknown, newRemote: unknown) => unknown
+}
+
+export type ValueType = (
+  | PlainType
+  | CounterType
+  | CustomType
+  | { kind: 'set' | 'multi' | 'map'; of: ValueType }
+) & { nullable?: boolean }
+
+export interface FieldSpec {
+  name: string
+  /** The name in storage and on the wire: see `storedKey`. */
+  key: string
+  type: ValueType
+  optional: boolean
+  /** A plain field's constant default, which a record that never had the field shows. */
+  fallback?: Scalar
+}
+
+export type Comparison = '<' | '<=' | '==' | '!=' | '>=' | '>'
+
+export interface CheckSpec {
+  name: string
+  /** Names of plain fields. */
+  fields: readonly string[]
+  /** Compares the two fields. A check without one has a predicate. */
+  comparison?: Comparison
+  /** Missing once the spec has crossed a thread. */
+  predicate?: (values: Record<string, unknown>) => boolean
+}
+
+export interface CollectionSpec {
+  name: string
+  fields: readonly FieldSpec[]
+  indexes: readonly (readonly string[])[]
+  checks: readonly CheckSpec[]
+  conflicts: 'field' | 'record'
+  winner: 'latest' | 'most-edits'
+  timestamps: 'commit' | 'current'
+}
+
+/** A schema as the engine needs it. Without its functions it is JSON. */
+export type SchemaSpec = readonly CollectionSpec[]
+
+/** A record as the app sees it. An absent field has no property. */
+export interface Row {
+  readonly id: string
+  readonly [field: string]: unknown
+}

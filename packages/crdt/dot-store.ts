@@ -15,7 +15,7 @@ export interface DotEntry<V> {
  */
 export class DotStore<V> {
   readonly context: EventClock<AboveRangeSet> = new EventClock(AboveRangeSet)
-  private readonly byActor = new Map<string, Map<number, DotEntry<V>>>()
+  private readonly byActor = new Map<string, Map<number, DotEntry<V>>>();
 
   /** The live entries, in no fixed order. Dropping entries meanwhile is safe. */
   *entries(): IterableIterator<DotEntry<V>> {

@@ -1,0 +1,58 @@
+import { canonicalJson } from './canonical-json.js'
+import type { Order } from './protocol.js'
+import type { Row, ValueType } from './spec.js'
+
+/** The one order of plain values of a type. Absent and null are equal, and come first. */
+export function compareValues(a: unknown, b: unknown): number {
+  if (a === b) return 0
+  if (a == null || b == null) return Number(a != null) - Number(b != null)
+  if (typeof a === 'object' && ArrayBuffer.isView(a)) {
+    const [left, right] = [a as Uint8Array, b as Uint8Array]
+    const index = left.findIndex((byte, at) => byte !== right[at])
+    return index < 0
+      ? Math.sign(left.length - right.length)
+      : compareValues(left[index], right[index])
+  }
+  return a < b ? -1 : a > b ? 1 : 0
+}
+
+/** Ties go by ascending id, whichever way the fields run. */
+export function compareRows(orderBy: readonly Order[]): (a: Row, b: Row) => number {
+  return (a, b) => {
+    for (const { field, descending } of orderBy) {
+      const order = compareValues(a[field], b[field])
+      if (order) return descending ? -order : order
+    }
+    return compareValues(a.id, b.id)
+  }
+}
+
+/** Deep equality of decoded values and rows. Here -0 is not 0, and null is not absent. */
+export function sameValue(a: unknown, b: unknown): boolean {
+  if (Object.is(a, b)) return true
+  if (typeof a !== 'object' || typeof b !== 'object' || !a || !b) return false
+  if (Object.getPrototypeOf(a) !== Object.getPrototypeOf(b)) return false
+  if (a instanceof Date || ArrayBuffer.isView(a)) return !compareValues(a, b)
+  const keys = Object.keys(a)
+  return (
+    keys.length === Object.keys(b).length &&
+    keys.every((key) => Object.hasOwn(b, key) && sameValue((a as Row)[key], (b as Row)[key]))
+  )
+}
+
+/**
+ * Sorts in place into the order that a set or a multi reads in.
+ * `type` is the field's or its members'. JSON values go by their canonical text.
+ */
+export function sortMembers(type: ValueType, values: unknown[]): unknown[] {
+  if (('of' in type ? type.of : type).kind !== 'json') {
+    // -0 and 0 are two members, so they too need an order.
+    return values.sort((a, b) => compareValues(a, b) || +Object.is(b, -0) - +Object.is(a, -0))
+  }
+  const keyed = values.map((value) => ({ value, text: canonicalJson(value, 'A member') }))
+  keyed.sort((a, b) => compareValues(a.text, b.text))
+  return Object.assign(
+    values,
+    keyed.map(({ value }) => value),
+  )
+}

@@ -1,0 +1,32 @@
+export { canonicalJson } from './canonical-json.js'
+export { compareRows, compareValues, sameValue, sortMembers } from './compare.js'
+export { compileCondition, operandType, typeOfField } from './condition.js'
+export { decodeAmount, decodeScalar } from './decode.js'
+export { encodeInsert, encodePatch, type CollectionModel } from './edits.js'
+export { encodeAmount, encodeId, encodeScalar } from './encode.js'
+export { fail, fromFailure, TidemarkError, toError, toFailure, type ErrorCode } from './errors.js'
+export { field, type Field, type TraitsOf, type Validator } from './field.js'
+export * from './host.js'
+export { createIdSource } from './ids.js'
+export type * from './inference.js'
+export { expectChoice, expectCount, expectObject, expectOptions, mismatch } from './input.js'
+export type * from './intent.js'
+export { limitLength, LIMITS } from './limits.js'
+export { op, type Operator } from './operators.js'
+export { passes } from './passes.js'
+export type * from './protocol.js'
+export { encodeQuery, encodeWhere, type QueryInput } from './query.js'
+export {
+  check,
+  collection,
+  defineSchema,
+  modelsOf,
+  specOf,
+  type Check,
+  type CollectionDefinition,
+  type CollectionOptions,
+  type Definitions,
+  type Schema,
+} from './schema.js'
+export type * from './spec.js'
+export { isOrderable, isPlain, parseStoredKey, storedKey } from './stored-key.js'

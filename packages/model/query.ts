@@ -1,0 +1,145 @@
+import { operandType, STRING, typeOfField } from './condition.js'
+import { decodeScalar } from './decode.js'
+import { encodeScalar } from './encode.js'
+import { fail, toError } from './errors.js'
+import {
+  expectChoice,
+  expectCount,
+  expectObject,
+  isPlainObject,
+  mismatch,
+  unknownName,
+} from './input.js'
+import type { Condition, Scalar } from './intent.js'
+import { limitDepth } from './limits.js'
+import type { Order, QuerySpec } from './protocol.js'
+import type { CollectionSpec, PlainType, Row, ValueType } from './spec.js'
+import { isOrderable, typeCode } from './stored-key.js'
+
+const CODE = 'invalid-query'
+
+export interface QueryInput {
+  where?: unknown
+  orderBy?: unknown
+  limit?: unknown
+  after?: unknown
+}
+
+/** Validates and copies a query. Equal queries get equal specs, whatever their keys' order. */
+export function encodeQuery(collection: CollectionSpec, input: QueryInput): QuerySpec {
+  const { name } = collection
+  const orderBy = [input.orderBy ?? []].flat().flatMap((directions): Order[] =>
+    Object.entries(expectObject(directions, `${name}'s orderBy`, CODE))
+      .filter(([, direction]) => direction !== undefined)
+      .map(([field, direction]) => ({
+        field: expectOrderable(collection, field),
+        descending:
+          expectChoice(direction, ['asc', 'desc'], `The order of ${name}.${field}`, CODE) ===
+          'desc',
+      })),
+  )
+  const query: QuerySpec = { collection: name, orderBy }
+  const where = encodeWhere(collection, input.where)
+  if (where) query.where = where
+  if (input.limit !== undefined && input.limit !== Infinity) {
+    query.limit = expectCount(input.limit, `${name}'s limit`, CODE)
+  }
+  if (input.after != null) {
+    const last = expectObject(input.after, `${name}'s after`, CODE)
+    const after: Record<string, unknown> = {}
+    for (const field of ['id', ...orderBy.map((order) => order.field)]) {
+      const spec = collection.fields.find((candidate) => candidate.name === field)
+      const type = operandType(spec?.type ?? STRING)
+      if (last[field] == null && (spec?.optional || type.nullable)) continue
+      after[field] = decodeScalar(
+        type,
+        encodeOperand(type, last[field], `${name}'s after.${field}`),
+      )
+    }
+    query.after = after as Row
+  }
+  return query
+}
+
+/** Undefined when the filter tests nothing. */
+export function encodeWhere(collection: CollectionSpec, where: unknown): Condition | undefined {
+  const condition = where === undefined ? undefined : encodeFilter(collection, where, 0)
+  return condition?.op === 'and' && !condition.of.length ? undefined : condition
+}
+
+export function expectOrderable(collection: CollectionSpec, field: string): string {
+  const type = typeOfField(collection, field)
+  if (!isOrderable(type)) {
+    fail(
+      CODE,
+      `${collection.name}.${field} is a ${type.kind} field, which has no order. Use another.`,
+    )
+  }
+  return field
+}
+
+function encodeFilter(collection: CollectionSpec, where: unknown, depth: number): Condition {
+  const label = `${collection.name}'s where`
+  limitDepth(depth, label)
+  const parts: Condition[] = []
+  const nested = (filter: unknown): Condition => encodeFilter(collection, filter, depth + 1)
+  for (const [name, filter] of givenEntries(expectObject(where, label, CODE))) {
+    if (name === 'NOT') {
+      parts.push({ op: 'not', of: nested(filter) })
+    } else if (name === 'AND' || name === 'OR') {
+      const of = expectArray(filter, `${label}.${name}`).map(nested)
+      parts.push({ op: name === 'OR' ? 'or' : 'and', of })
+    } else {
+      const type = typeOfField(collection, name)
+      for (const [op, operand] of givenEntries(isPlainObject(filter) ? filter : { eq: filter })) {
+        parts.push(encodeTest(type, name, op, operand, `${collection.name}.${name}`))
+      }
+    }
+  }
+  return parts.length === 1 ? parts[0]! : { op: 'and', of: parts }
+}
+
+function encodeTest(
+  type: ValueType,
+  field: string,
+  op: string,
+  operand: unknown,
+  label: string,
+): Condition {
+  const equality = ['eq', 'ne', 'in']
+  const ranges = isOrderable(type) ? ['lt', 'lte', 'gt', 'gte'] : []
+  const texts = typeCode(type) === 's' ? ['startsWith', 'contains'] : []
+  const known = 'of' in type ? ['has'] : [...equality, ...ranges, ...texts]
+  if (!known.includes(op)) unknownName(`A filter on ${label}`, op, known, CODE)
+  const operands = texts.includes(op) ? STRING : operandType(type)
+  const encode = (value: unknown): Scalar =>
+    value === null && equality.includes(op)
+      ? null
+      : encodeOperand(
+          op === 'has' ? operands : { ...operands, nullable: false },
+          value,
+          `The ${op} of ${label}`,
+        )
+  return op === 'in'
+    ? { op, field, values: expectArray(operand, `The in of ${label}`).map(encode) }
+    : { op: op as 'eq', field, value: encode(operand) }
+}
+
+function encodeOperand(type: ValueType, value: unknown, label: string): Scalar {
+  try {
+    return encodeScalar(type as PlainType, value, label)
+  } catch (error) {
+    const { code, message } = toError(error, CODE)
+    return fail(code === 'limit' ? code : CODE, message)
+  }
+}
+
+function expectArray(value: unknown, label: string): unknown[] {
+  return Array.isArray(value) ? [...(value as unknown[])] : mismatch(label, 'an array', value, CODE)
+}
+
+function givenEntries(object: object): [string, unknown][] {
+  return Object.entries(object)
+    .filter(([, value]) => value !== undefined)
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+}

@@ -1,0 +1,118 @@
+import { VClock } from '../crdt/index.js'
+import { clockOf, diverge, extend, type Ledger, lineageSince, tipOf } from './ledger.js'
+import { malformed } from './malformed.js'
+import type { Page, Want } from './messages.js'
+import { decodeRecord } from './record-codec.js'
+import type { Cursor, Intake, Replica } from './replica.js'
+
+/** The peer, as a catch-up needs it. */
+export interface Source {
+  request(want: Want): Promise<Page>
+  /** What the peer says it has. */
+  offers(): VClock
+  /** Whether the ledger is in line with this replica's. If not, the session takes that up. */
+  agrees(ledger: Ledger): boolean
+  progress(done: number, total: number): void
+}
+
+const FIRST_BUDGET = 512 * 1024
+export const MAX_BUDGET = 16 * 1024 * 1024
+
+/** Answers a `want`. Only a round's first page needs the tags that the receiver lacks. */
+export async function servePage(replica: Replica, want: Want): Promise<Page> {
+  const page = await replica.read({ ...want, budget: Math.min(want.budget, MAX_BUDGET) })
+  const ledger = new Map(
+    Array.from(page.ledger, ([writer, lineage]) => [
+      writer,
+      want.after ? tipOf(lineage) : lineageSince(lineage, want.since.get(writer)),
+    ]),
+  )
+  return { ...page, type: 'page', ledger }
+}
+
+/**
+ * Fetches the current state of every record that the replica lacks a write of. The sender keeps no
+ * snapshot, so a later page may hold part of a write made after an earlier one: further rounds
+ * fetch the rest, and nothing is published until every write touched is whole.
+ * Resolves false when the peer cannot complete it for now.
+ */
+export async function catchUp(replica: Replica, source: Source, intake: Intake): Promise<boolean> {
+  const wanted = (clock: VClock): VClock =>
+    VClock.from(new Map([...clock.entries()].filter(([writer]) => replica.wants(writer))))
+  const held = (reached: Ledger): VClock => {
+    const clock = clockOf(replica.ledger()).merge(clockOf(reached))
+    for (const [w, n] of source.offers().entries()) if (!replica.wants(w)) clock.set(w, n)
+    return clock
+  }
+  const start = (since: VClock): Cursor => ({
+    since,
+    after: '',
+    round: undefined,
+    reached: new Map(),
+    touched: new VClock(),
+    listing: undefined,
+    done: 0,
+  })
+  let budget = FIRST_BUDGET
+  const ask = ({ since, after }: Cursor): Promise<Page> =>
+    source.request({ type: 'want', since, after, budget })
+
+  let cursor = intake.resume ?? start(held(new Map()))
+  for (let answer = ask(cursor); ;) {
+    const page = await answer
+    if (!source.agrees(page.ledger)) return false
+    const { since, after } = cursor
+    // Deletions that the sender has forgotten can be found only by listing everything.
+    const behind = !since.isEmpty() && !since.covers(wanted(page.forgotten))
+    if (behind || !carriesOn(page.ledger, cursor)) {
+      await intake.clear()
+      answer = ask((cursor = start(behind ? new VClock() : held(new Map()))))
+      continue
+    }
+    const { upTo, records } = page
+    const [first, last] = [records[0]?.key, records.at(-1)?.key]
+    if ((first ?? upTo ?? `${after} `) <= after || (upTo !== undefined && (last ?? '') > upTo)) {
+      throw malformed('a page is out of order')
+    }
+    const round = cursor.round ?? page.ledger
+    // The next page travels while this one is stored.
+    if (upTo !== undefined) answer = ask({ ...cursor, after: upTo })
+
+    const touched = cursor.touched.clone()
+    const decoded = records.map(({ key, text }) => ({ key, state: decodeRecord(text) }))
+    for (const { state } of decoded) touched.merge(state.version)
+    let { listing } = cursor
+    if (since.isEmpty()) {
+      listing = { clock: clockOf(round), forgotten: wanted(page.forgotten) }
+      touched.merge(page.forgotten)
+    }
+    cursor = { ...cursor, round, touched, listing, done: cursor.done + records.length }
+    if (upTo !== undefined) cursor.after = upTo
+    else {
+      const reached = new Map(cursor.reached)
+      for (const [w, lineage] of round) {
+        if (replica.wants(w)) reached.set(w, extend(reached.get(w), lineage))
+      }
+      cursor = { ...cursor, since: held(reached), after: '', round: undefined, reached }
+    }
+    await intake.add(decoded, { after, upTo }, cursor)
+    source.progress(cursor.done, Math.max(cursor.done, page.total ?? 0))
+    if (upTo !== undefined) continue
+
+    if (cursor.since.covers(wanted(touched))) return intake.publish(cursor)
+    // With nothing new at the sender, it is itself in the middle of a first sync.
+    if (since.covers(wanted(clockOf(page.ledger)))) return false
+    // A round of one page is read at one moment, so a growing page ends the chase.
+    budget = Math.min(budget * 2, MAX_BUDGET)
+    answer = ask(cursor)
+  }
+}
+
+/** False when the pages so far came from a sender that had more, or other, writes than this one. */
+function carriesOn(ledger: Ledger, { round, reached }: Cursor): boolean {
+  for (const [writer, lineage] of [...(round ?? []), ...reached]) {
+    const theirs = ledger.get(writer)
+    if (!theirs || theirs.n < lineage.n || diverge(theirs, lineage)) return false
+  }
+  return true
+}

@@ -1,0 +1,91 @@
+import type { VClock } from '../crdt/index.js'
+import type { Failure } from '../model/index.js'
+import type { Ledger, Lineage, WriteId } from './ledger.js'
+import type { StoredRecord } from './record-codec.js'
+
+export const WIRE_VERSION = 1
+
+/** A write's delta to one record. */
+export interface Change extends StoredRecord {
+  flags?: number
+}
+
+/** One transaction. */
+export interface Write extends WriteId {
+  changes: readonly Change[]
+}
+
+export type Access = 'read' | 'write' | 'relay'
+
+/** The first message of each side. */
+export interface Hello {
+  type: 'hello'
+  version: number
+  space: string
+  /** A device's writer id, or `server`. */
+  replica: string
+  /** From a server: the terms of this connection. */
+  server?: {
+    /** It authenticates or authorizes, so a write counts only once it has accepted it. */
+    guarded: boolean
+    access: Access
+    user?: string
+  }
+}
+
+/** Asks for the records after the key `after` that have a write which `since` lacks. */
+export interface Want {
+  type: 'want'
+  since: VClock
+  after: string
+  /** Roughly the most text to send. */
+  budget: number
+}
+
+/** The answer to a `Want`, read from one consistent state. */
+export interface Page {
+  type: 'page'
+  ledger: Ledger
+  /** The sender may have dropped the tombstones of the writes that this covers. */
+  forgotten: VClock
+  /** In key order. */
+  records: readonly StoredRecord[]
+  /** The key up to which the page is complete. Missing when it is complete to the end. */
+  upTo?: string
+  /** About how many records the whole round holds, where that is known. */
+  total?: number
+}
+
+/** A tab's presence; a null state ends it. */
+export interface PresenceUpdate {
+  id: string
+  seq: number
+  state: string | null
+  user?: string
+}
+
+/** Messages that a session passes on to its replica unread. */
+export type Aside =
+  /** To a server, before anything else: the secrets of the device's writers. */
+  | { type: 'claim'; secrets: string[] }
+  | { type: 'presence'; updates: PresenceUpdate[] }
+  /** Asks for `holders` of this writer, now and whenever they change. */
+  | { type: 'watch'; writer: string }
+  /** How far each replica that the sender knows of holds the writer's writes. */
+  | { type: 'holders'; writer: string; counts: VClock }
+  /** Why the sender cannot take some of the receiver's writes; without an error, it now can. */
+  | { type: 'notice'; error?: Failure }
+
+export type Message =
+  | Hello
+  /** The entries of the sender's clock that changed; all of them the first time. Null is none. */
+  | { type: 'have'; tips: ReadonlyMap<string, Lineage | null> }
+  | { type: 'write'; write: Write }
+  | Want
+  | Page
+  /** All the tags of a writer on which the sides disagree, and why the last write was refused. */
+  | { type: 'lineage'; writer: string; lineage: Lineage | null; ask: boolean; reason?: string }
+  /** `flushed` answers `flush` once all that came before it is stored. */
+  | { type: 'flush' | 'flushed'; id: number }
+  | { type: 'bye'; error: Failure }
+  | Aside

@@ -1,0 +1,80 @@
+import type { RecordState, VClock } from '../crdt/index.js'
+import type { Ledger, Lineage } from './ledger.js'
+import type { Aside, Hello, Page, Want, Write } from './messages.js'
+
+export interface DecodedRecord {
+  key: string
+  state: RecordState
+}
+
+/** How far a catch-up has come. It goes in rounds, each a pass over the keys in order. */
+export interface Cursor {
+  /** What this round leaves out. When it is empty the round lists every record. */
+  since: VClock
+  /** The key up to which this round is done. */
+  after: string
+  /** The sender's ledger on this round's first page. */
+  round: Ledger | undefined
+  /** What the finished rounds hold completely. */
+  reached: Ledger
+  /** The writes that the records received have a part of. All must be whole before any shows. */
+  touched: VClock
+  /**
+   * Set by a round that lists every record. A life whose insert `clock` covers, and which no
+   * round holds, was deleted. That is news only to a replica that does not cover `forgotten`.
+   */
+  listing: { clock: VClock; forgotten: VClock } | undefined
+  /** Records received. */
+  done: number
+}
+
+/** Where the pages of one catch-up wait until they can be published together. */
+export interface Intake {
+  /** Where an interrupted catch-up stood, if its pages were kept. */
+  readonly resume?: Cursor
+  /** Keeps the records of the keys after `after`, up to and including `upTo` or to the end. */
+  add(
+    records: readonly DecodedRecord[],
+    span: { after: string; upTo: string | undefined },
+    cursor: Cursor,
+  ): Promise<void>
+  /** Drops all that was added. */
+  clear(): Promise<void>
+  /**
+   * Merges all that was added and adopts `cursor.reached`, in one commit. Resolves false, and
+   * changes nothing, when it cannot for now: the ledgers have come to diverge, say.
+   */
+  publish(cursor: Cursor): Promise<boolean>
+  /** Called last, however the catch-up ended. */
+  release(): void
+}
+
+/** One side of one session: a device or a server, as a certain peer may see it. */
+export interface Replica {
+  readonly hello: Omit<Hello, 'type' | 'version'>
+  /** The peer has introduced itself. Throwing turns it away. */
+  greet(peer: Hello): void
+  /** All that this replica holds. */
+  ledger(): Ledger
+  /** The part of the ledger that the peer may ask for. */
+  offered(): Ledger
+  /** Whether the peer may deliver this writer's writes. */
+  wants(writer: string): boolean
+  /** Whether only this replica adds to the writer's numbering, so that no peer can be ahead. */
+  owns(writer: string): boolean
+  /** The page's ledger is whole; the session trims it. */
+  read(want: Want): Promise<Omit<Page, 'type'>>
+  /** Stores those of the writes that continue their writer's lineage, and passes over the others. */
+  apply(writes: readonly Write[], signal: AbortSignal): Promise<void>
+  intake(signal: AbortSignal): Promise<Intake>
+  /** The peer numbers this writer's writes differently. Gives way, if that is this side's part. */
+  resolve(writer: string, theirs: Lineage, reason: string | undefined): Promise<void>
+  /** Why the writer's last refused write was refused. */
+  refusal?(writer: string): Promise<string | undefined>
+  /** Reads what other tabs or nodes have stored. */
+  refresh(): Promise<void>
+  /** A `claim` is awaited before anything that followed it is handled. */
+  aside(message: Aside): void | Promise<void>
+  /** The peer's clock, or the state of the session, has changed. */
+  update(): void
+}

@@ -1,0 +1,1 @@
+export { LOADING, observe, type LiveResult, type MaybeLive, type Observer } from './observer.js'

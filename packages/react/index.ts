@@ -1,0 +1,3 @@
+export type { LiveResult } from '../observer/index.js'
+export { useLive } from './use-live.js'
+export { useSuspenseLive } from './use-suspense-live.js'

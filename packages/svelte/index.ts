@@ -1,0 +1,2 @@
+export type { LiveResult } from '../observer/index.js'
+export { useLive } from './use-live.js'

@@ -1,0 +1,1 @@
+export { useLive, type LiveRefs } from './use-live.js'

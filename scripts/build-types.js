@@ -34,7 +34,7 @@ try {
     external,
     plugins: [dts({ dtsInput: true, tsconfig: false })],
     experimental: { attachDebugInfo: 'none' },
-    output: { dir: 'dist' },
+    output: { dir: 'dist', chunkFileNames: 'shared-[name].ts', minifyInternalExports: false },
   })
 } finally {
   rmSync(scratch, { recursive: true })

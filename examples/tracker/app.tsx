@@ -1,0 +1,120 @@
+import { useCallback, useRef, useState, type ReactNode } from 'react'
+import { useLive } from 'tidemark/react'
+import { db, issues, STATUSES } from './database.js'
+import { EditDialog, editIssue, newIssue, type Editing } from './edit-dialog.js'
+import { ORDERS, whereOf, type Filter } from './filter.js'
+import { Icon } from './icon.js'
+import { IssueList } from './issue-list.js'
+import { IssuePanel } from './issue-panel.js'
+import { Options } from './parts.js'
+import { Avatar, handle, useAnnounce, Visitors } from './presence.js'
+import { addSamples } from './sample-issues.js'
+import { Sidebar } from './sidebar.js'
+import { SyncProgress, SyncStatus } from './sync-status.js'
+import { Toast } from './toast.js'
+import { useKeys } from './use-keys.js'
+
+const LOGO = new URL('../logo.svg', import.meta.url).href
+
+export function App(): ReactNode {
+  const [filter, setFilter] = useState<Filter>({ search: '', order: 'newest' })
+  const [selected, setSelected] = useState<string>()
+  const [panelOpen, setPanelOpen] = useState(false)
+  const [editing, setEditing] = useState<Editing>()
+  const search = useRef<HTMLInputElement>(null)
+  const { data: total, error } = useLive(issues.count({ where: whereOf(filter) }))
+  const opened = panelOpen ? selected : undefined
+  useAnnounce(opened ?? null)
+
+  const change = (changes: Partial<Filter>): void => setFilter({ ...filter, ...changes })
+  const create = (): void => setEditing(newIssue(filter.status, filter.label))
+  const edit = (): void => setEditing(selected ? editIssue(selected) : undefined)
+  const close = (): void => setPanelOpen(false)
+  const open = useCallback((id: string) => {
+    setSelected(id)
+    setPanelOpen(true)
+  }, [])
+
+  useKeys({
+    n: create,
+    e: edit,
+    escape: close,
+    '/': () => search.current!.focus(),
+    'mod+z': () => db.undo(),
+    'mod+shift+z': () => db.redo(),
+  })
+
+  return (
+    <div className="app">
+      <header className="top">
+        <h1>
+          <img src={LOGO} alt="" width={26} height={26} />
+          Tracker
+        </h1>
+        <SyncStatus />
+        <Visitors />
+        <Avatar name={handle} />
+      </header>
+      <Sidebar filter={filter} onChange={change} />
+      <main>
+        <div className="toolbar">
+          <h2>
+            {filter.status ? STATUSES[filter.status] : 'All issues'}
+            <span className="count">{total?.toLocaleString()}</span>
+          </h2>
+          <button className="plain" aria-label="Undo" title="Undo" onClick={() => db.undo()}>
+            <Icon name="undo" />
+          </button>
+          <button className="plain" aria-label="Redo" title="Redo" onClick={() => db.redo()}>
+            <Icon name="redo" />
+          </button>
+          <input
+            ref={search}
+            type="search"
+            aria-label="Search"
+            placeholder="Search titles"
+            value={filter.search}
+            onChange={(event) => change({ search: event.target.value })}
+          />
+          <select
+            aria-label="Order"
+            value={filter.order}
+            onChange={(event) => change({ order: event.target.value as Filter['order'] })}
+          >
+            <Options names={ORDERS} />
+          </select>
+          <button className="primary" onClick={create}>
+            <Icon name="add" />
+            New issue
+          </button>
+        </div>
+        <SyncProgress />
+        {error && <p className="empty">{error.message}</p>}
+        {total === 0 && (
+          <Empty filtered={Boolean(filter.status ?? filter.label ?? filter.search)} />
+        )}
+        <IssueList
+          filter={filter}
+          total={total ?? 0}
+          selected={selected}
+          onSelect={setSelected}
+          onOpen={open}
+        />
+      </main>
+      {opened && <IssuePanel id={opened} onEdit={edit} onClose={close} />}
+      {editing && <EditDialog editing={editing} onDone={() => setEditing(undefined)} />}
+      <Toast />
+    </div>
+  )
+}
+
+function Empty({ filtered }: { filtered: boolean }): ReactNode {
+  if (filtered) return <p className="empty">No issue matches.</p>
+  return (
+    <div className="empty">
+      <h3>No issues yet</h3>
+      <p>Issues are saved on this device first, and sync whenever there is a network.</p>
+      <button onClick={addSamples}>Add sample issues</button>
+    </div>
+  )
+}

@@ -1,0 +1,125 @@
+import { useEffect, useRef, type ReactNode, type SyntheticEvent } from 'react'
+import { op, type Draft, type Writer } from 'tidemark'
+import { useLive } from 'tidemark/react'
+import { db, LABELS, PRIORITIES, STATUSES, type Issue, type schema } from './database.js'
+import { Label, Options } from './parts.js'
+
+/** An issue on a draft. Nobody else sees its edits until they are saved, as one write. */
+export interface Editing {
+  draft: Draft<typeof schema>
+  id: string
+  isNew: boolean
+}
+
+export function editIssue(id: string): Editing {
+  return { draft: db.draft(), id, isNew: false }
+}
+
+export function newIssue(status?: Issue['status'], label?: string): Editing {
+  const draft = db.draft()
+  const { id } = draft.collections.issues.insert({
+    title: '',
+    status,
+    labels: label ? [label] : [],
+  })
+  return { draft, id, isNew: true }
+}
+
+interface Props {
+  editing: Editing
+  onDone(this: void): void
+}
+
+export function EditDialog({ editing: { draft, id, isNew }, onDone }: Props): ReactNode {
+  const { issues } = draft.collections
+  const { data: issue, loading } = useLive(issues.record(id))
+  const dialog = useRef<HTMLDialogElement>(null)
+  useEffect(() => {
+    if (!loading) dialog.current!.showModal()
+  }, [loading])
+
+  function save(event: SyntheticEvent): void {
+    event.preventDefault()
+    void draft.commit()
+    onDone()
+  }
+
+  function cancel(): void {
+    draft.discard()
+    onDone()
+  }
+
+  return (
+    <dialog ref={dialog} aria-labelledby="dialog-title" onClose={cancel}>
+      <form onSubmit={save}>
+        <h2 id="dialog-title">{isNew ? 'New issue' : 'Edit issue'}</h2>
+        {issue ? (
+          <Fields issue={issue} issues={issues} />
+        ) : (
+          <p>This issue was deleted elsewhere.</p>
+        )}
+        <footer>
+          <button type="button" onClick={cancel}>
+            Cancel
+          </button>
+          <button className="primary" disabled={!issue?.title.trim()}>
+            {isNew ? 'Create' : 'Save'}
+          </button>
+        </footer>
+      </form>
+    </dialog>
+  )
+}
+
+interface FieldsProps {
+  issue: Issue
+  issues: Writer<typeof schema, 'issues'>
+}
+
+function Fields({ issue, issues }: FieldsProps): ReactNode {
+  const bind = (name: 'title' | 'description' | 'status' | 'priority'): object => ({
+    value: issue[name],
+    onChange: (event: { target: { value: string } }) =>
+      issues.update(issue.id, { [name]: event.target.value }),
+  })
+  const setLabel = (label: string, on: boolean): void =>
+    void issues.update(issue.id, { labels: on ? op.add(label) : op.remove(label) })
+
+  return (
+    <>
+      <label>
+        Title
+        <input {...bind('title')} />
+      </label>
+      <label>
+        Description
+        <textarea rows={4} {...bind('description')} />
+      </label>
+      <label className="half">
+        Status
+        <select {...bind('status')}>
+          <Options names={STATUSES} />
+        </select>
+      </label>
+      <label className="half">
+        Priority
+        <select {...bind('priority')}>
+          <Options names={PRIORITIES} />
+        </select>
+      </label>
+      <fieldset>
+        <legend>Labels</legend>
+        {LABELS.map((label) => (
+          <label key={label}>
+            <input
+              type="checkbox"
+              checked={issue.labels.includes(label)}
+              onChange={(event) => setLabel(label, event.target.checked)}
+            />
+            <Label name={label} />
+          </label>
+        ))}
+      </fieldset>
+    </>
+  )
+}

@@ -1,0 +1,25 @@
+import type { QueryOf } from 'tidemark'
+import type { Issue, schema } from './database.js'
+
+export const ORDERS = { newest: 'Newest', oldest: 'Oldest', votes: 'Most votes' }
+
+export interface Filter {
+  status?: Issue['status']
+  label?: string
+  search: string
+  order: keyof typeof ORDERS
+}
+
+type Options = QueryOf<typeof schema, 'issues'>
+
+export function whereOf({ status, label, search }: Filter): Options['where'] {
+  return {
+    status,
+    labels: label ? { has: label } : undefined,
+    title: search ? { contains: search } : undefined,
+  }
+}
+
+export function orderOf({ order }: Filter): Options['orderBy'] {
+  return order === 'votes' ? { votes: 'desc' } : { createdAt: order === 'newest' ? 'desc' : 'asc' }
+}

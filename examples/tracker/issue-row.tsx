@@ -1,0 +1,72 @@
+import { memo, type MouseEvent, type ReactNode } from 'react'
+import { vote } from './actions.js'
+import { issues, STATUSES, type Issue } from './database.js'
+import { Icon } from './icon.js'
+import { Label, Options, When } from './parts.js'
+import { Visitors } from './presence.js'
+
+export const ROW_HEIGHT = 62
+
+interface Props {
+  issue: Issue
+  position: number
+  selected: boolean
+  onSelect(this: void, id: string): void
+  onOpen(this: void, id: string): void
+}
+
+// A record keeps its identity until it changes, so `memo` spares every other row.
+export const IssueRow = memo(function IssueRow(props: Props): ReactNode {
+  const { issue, position, selected, onSelect, onOpen } = props
+  const { id } = issue
+
+  function onClick(event: MouseEvent): void {
+    if (!(event.target as Element).closest('input, select, button')) onOpen(id)
+  }
+
+  return (
+    <li
+      className="row"
+      aria-current={selected}
+      aria-posinset={position + 1}
+      style={{ height: ROW_HEIGHT, top: position * ROW_HEIGHT }}
+      onClick={onClick}
+      onFocus={() => onSelect(id)}
+    >
+      <span className="status" title={STATUSES[issue.status]}>
+        <Icon name={issue.status} />
+        <select
+          aria-label="Status"
+          value={issue.status}
+          onChange={(event) => issues.update(id, { status: event.target.value as Issue['status'] })}
+        >
+          <Options names={STATUSES} />
+        </select>
+      </span>
+      <div className="summary">
+        <input
+          aria-label="Title"
+          placeholder="Untitled"
+          value={issue.title}
+          onChange={(event) => issues.update(id, { title: event.target.value })}
+          onKeyDown={(event) => event.key === 'Enter' && event.currentTarget.blur()}
+        />
+        <div className="meta">
+          <When date={issue.createdAt} />
+          {issue.priority === 'high' && <span className="urgent">High</span>}
+          {issue.labels.map((label) => (
+            <Label key={label} name={label} />
+          ))}
+        </div>
+      </div>
+      <Visitors issue={id} />
+      <button className="vote" aria-label={`Vote (${issue.votes})`} onClick={() => vote(id)}>
+        <Icon name="vote" />
+        {issue.votes}
+      </button>
+      <button className="plain" aria-label="Open" onClick={() => onOpen(id)}>
+        <Icon name="open" />
+      </button>
+    </li>
+  )
+})

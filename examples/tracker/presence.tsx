@@ -1,0 +1,47 @@
+import { useEffect, type ReactNode } from 'react'
+import { useLive } from 'tidemark/react'
+import { db } from './database.js'
+
+interface Visit {
+  handle: string
+  /** The issue that is open. */
+  issue: string | null
+}
+
+/** The tracker has no accounts, so each browser makes up a handle and keeps it. */
+export const handle =
+  localStorage.getItem('handle') ?? `Guest ${10 + Math.floor(Math.random() * 90)}`
+localStorage.setItem('handle', handle)
+
+export function useAnnounce(issue: string | null): void {
+  useEffect(() => {
+    db.presence.set({ handle, issue })
+  }, [issue])
+}
+
+export function Avatar({ name }: { name: string }): ReactNode {
+  const hue = [...name].reduce((sum, letter) => (sum * 47 + letter.charCodeAt(0) * 31) % 360, 0)
+  return (
+    <span
+      className="avatar"
+      role="img"
+      aria-label={name}
+      title={name}
+      style={{ background: `oklch(0.52 0.12 ${hue})` }}
+    >
+      {name.split(' ').at(-1)!.slice(0, 2)}
+    </span>
+  )
+}
+
+/** The other tabs and devices: all of them, or those that have `issue` open. */
+export function Visitors({ issue }: { issue?: string }): ReactNode {
+  const { data: others = [] } = useLive(db.presence.others)
+  const here = others.flatMap(({ id, state }) => {
+    // Another device may run any version of this app.
+    const visit = state as Partial<Visit> | null
+    const shown = typeof visit?.handle === 'string' && (!issue || visit.issue === issue)
+    return shown ? [<Avatar key={id} name={visit.handle!} />] : []
+  })
+  return here.length > 0 && <span className="visitors">{here.slice(0, 4)}</span>
+}

@@ -1,0 +1,94 @@
+import { useState, type ReactNode } from 'react'
+import { useLive } from 'tidemark/react'
+import { db, issues, LABELS, STATUSES, type Issue } from './database.js'
+import type { Filter } from './filter.js'
+import { Icon } from './icon.js'
+import { Label } from './parts.js'
+import { addMany, MANY } from './sample-issues.js'
+import { showToast } from './toast.js'
+
+const KEYS = {
+  N: 'New',
+  E: 'Edit',
+  'J K': 'Move',
+  '↵': 'Open',
+  V: 'Vote',
+  X: 'Done',
+  '/': 'Search',
+  Del: 'Delete',
+}
+
+interface Props {
+  filter: Filter
+  onChange(this: void, change: Partial<Filter>): void
+}
+
+export function Sidebar({ filter, onChange }: Props): ReactNode {
+  const statuses = [undefined, ...(Object.keys(STATUSES) as Issue['status'][])]
+  return (
+    <nav className="sidebar" aria-label="Filters">
+      {statuses.map((status) => (
+        <button
+          key={status ?? 'all'}
+          aria-pressed={filter.status === status}
+          onClick={() => onChange({ status })}
+        >
+          <Icon name={status ?? 'all'} />
+          {status ? STATUSES[status] : 'All issues'}
+          <Count status={status} />
+        </button>
+      ))}
+      <h3>Labels</h3>
+      {LABELS.map((label) => (
+        <button
+          key={label}
+          aria-pressed={filter.label === label}
+          onClick={() => onChange({ label: filter.label === label ? undefined : label })}
+        >
+          <Label name={label} />
+        </button>
+      ))}
+      <div className="tools">
+        <LoadMany />
+        <button onClick={toggleInspector}>Inspector</button>
+      </div>
+      <dl className="keys" aria-label="Keyboard shortcuts">
+        {Object.entries(KEYS).map(([key, action]) => (
+          <div key={key}>
+            <dt>
+              <kbd>{key}</kbd>
+            </dt>
+            <dd>{action}</dd>
+          </div>
+        ))}
+      </dl>
+    </nav>
+  )
+}
+
+function Count({ status }: Pick<Filter, 'status'>): ReactNode {
+  const { data: count } = useLive(issues.count({ where: { status } }))
+  return <span className="count">{count?.toLocaleString()}</span>
+}
+
+function LoadMany(): ReactNode {
+  const [saved, setSaved] = useState<number>()
+  const load = (): Promise<void> =>
+    addMany(setSaved)
+      .catch((error: Error) => showToast({ text: error.message }))
+      .finally(() => setSaved(undefined))
+  return (
+    <button disabled={saved !== undefined} onClick={load}>
+      {saved === undefined
+        ? `Load ${MANY.toLocaleString()} issues`
+        : `Saved ${saved.toLocaleString()}…`}
+    </button>
+  )
+}
+
+let unmountInspector: (() => void) | undefined
+
+async function toggleInspector(): Promise<void> {
+  const { mountInspector } = await import('tidemark/devtools')
+  unmountInspector = unmountInspector ? void unmountInspector() : mountInspector(db)
+}

@@ -1,0 +1,55 @@
+import type { ReactNode } from 'react'
+import { useLive } from 'tidemark/react'
+import { db } from './database.js'
+
+const WORDS = { offline: 'Offline', connecting: 'Connecting', syncing: 'Syncing', synced: 'Synced' }
+
+// A pause ends when the last tab closes, so the tracker remembers its switch.
+if (localStorage.getItem('offline')) db.sync.pause()
+
+function setOffline(offline: boolean): void {
+  localStorage.setItem('offline', offline ? 'yes' : '')
+  if (offline) db.sync.pause()
+  else db.sync.resume()
+}
+
+export function SyncStatus(): ReactNode {
+  const { data: status } = useLive(db.status)
+  const connection = status?.connection ?? 'connecting'
+  const waiting = connection === 'synced' ? 0 : (status?.unsynced ?? 0)
+  return (
+    <>
+      <span
+        className="connection"
+        role="status"
+        data-connection={connection}
+        title={status?.error?.message}
+      >
+        {WORDS[connection]}
+        {waiting > 0 && ` · ${waiting} to send`}
+      </span>
+      <label className="switch">
+        <input
+          type="checkbox"
+          role="switch"
+          aria-label="Work offline"
+          checked={status?.paused ?? false}
+          onChange={(event) => setOffline(event.target.checked)}
+        />
+        <span>Work offline</span>
+      </label>
+    </>
+  )
+}
+
+export function SyncProgress(): ReactNode {
+  const progress = useLive(db.status).data?.progress
+  if (!progress) return null
+  const { done, total } = progress
+  return (
+    <label className="progress">
+      Received {done.toLocaleString()} of about {total.toLocaleString()} records
+      <progress value={done} max={total} />
+    </label>
+  )
+}

@@ -1,0 +1,41 @@
+import { useEffect, useState, type ReactNode } from 'react'
+import { db } from './database.js'
+
+interface Message {
+  text: string
+  undoable?: boolean
+}
+
+const SHOWN_MS = 6000
+let show: ((message: Message) => void) | undefined
+
+export function showToast(message: Message): void {
+  show?.(message)
+}
+
+db.on('error', ({ error }) => showToast({ text: error.message }))
+db.on('conflict', ({ field }) =>
+  showToast({ text: `A later edit from another device replaced your change to the ${field}.` }),
+)
+
+export function Toast(): ReactNode {
+  const [message, setMessage] = useState<Message>()
+  useEffect(() => {
+    show = setMessage
+    if (!message) return
+    const timer = setTimeout(() => setMessage(undefined), SHOWN_MS)
+    return () => clearTimeout(timer)
+  }, [message])
+
+  function undo(): void {
+    void db.undo()
+    setMessage(undefined)
+  }
+
+  return (
+    <div className="toast" role="alert" hidden={!message}>
+      {message?.text}
+      {message?.undoable && <button onClick={undo}>Undo</button>}
+    </div>
+  )
+}

@@ -5,6 +5,9 @@ export interface Operator<Effect = unknown> {
   readonly [effect]: Effect
 }
 
+/** Any value. Naming the primitives keeps `'bug'` from widening to `string`. */
+type Literal = string | number | boolean | {} | null
+
 /** An operator at run time. */
 export type Instruction =
   | { op: 'increment' | 'decrement'; by: unknown }
@@ -34,13 +37,13 @@ export const op = {
   /** Takes back all that this device has seen of a counter, a set, a multi or a map. */
   reset: (): Operator<'reset'> => operator({ op: 'reset' }),
   /** Adds members to a set. */
-  add: <Member>(...values: Member[]): Operator<{ member: Member }> =>
+  add: <Member extends Literal>(...values: Member[]): Operator<{ member: Member }> =>
     operator({ op: 'add', values }),
   /** Removes members from a set. */
-  remove: <Member>(...values: Member[]): Operator<{ member: Member }> =>
+  remove: <Member extends Literal>(...values: Member[]): Operator<{ member: Member }> =>
     operator({ op: 'remove', values }),
   /** Assigns one key of a map, or applies an operator to it. */
-  at: <Entry>(key: string, value: Entry): Operator<{ entry: Entry }> =>
+  at: <Entry extends Literal>(key: string, value: Entry): Operator<{ entry: Entry }> =>
     operator({ op: 'at', key, value }),
   /** Removes one key of a map. */
   removeKey: (key: string): Operator<'removeKey'> => operator({ op: 'removeKey', key }),

@@ -47,7 +47,7 @@ const MODELS = Symbol.for('tidemark.schema')
 /** Declares a collection. Every record also has a string `id`. */
 export function collection<F extends Fields>(
   fields: F,
-  options?: NoInfer<CollectionOptions<F>>,
+  options?: CollectionOptions<F>,
 ): CollectionDefinition<F> {
   return { fields, options } as CollectionDefinition<F>
 }

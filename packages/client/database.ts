@@ -1,0 +1,222 @@
+import {
+  canonicalJson,
+  decodeScalar,
+  expectChoice,
+  fromFailure,
+  mismatch,
+  modelsOf,
+  randomName,
+  type CollectionSpec,
+  type PresenceEntry,
+  type Schema,
+  type SchemaSpec,
+  type SyncDetails,
+} from '../model/index.js'
+import type { CollectionDescription, Database, DatabaseOptions, Presence } from './api.js'
+import { createCollections } from './collections.js'
+import { createDraft } from './draft.js'
+import type { Connect, Environment } from './environment.js'
+import { freeze } from './freeze.js'
+import { createSignal } from './live.js'
+import { engineOptions } from './options.js'
+import { createRejected, decodeRejection } from './rejected.js'
+import { Scope } from './scope.js'
+import { closedError, ignore, Session } from './session.js'
+import { leaveIntents, recoverIntents } from './stash.js'
+import { keepStatus } from './status.js'
+import { Submitter } from './submitter.js'
+import { Watched } from './write.js'
+
+/** What the inspector finds on a database under `Symbol.for('tidemark.internals')`. */
+export interface Internals {
+  details(): Promise<SyncDetails>
+  schema: SchemaSpec
+}
+
+/** The whole public API, over any engine and on any platform. */
+export function createDatabase<S extends Schema>(
+  options: DatabaseOptions<S>,
+  connect: Connect,
+  environment: Environment,
+): Database<S> {
+  const { host, stash, storage } = environment
+  const tab = randomName(host, 12)
+  const opening = engineOptions(options, tab)
+  const { schema } = opening
+  const models = modelsOf(options.schema)
+  const session = new Session(environment)
+  const { events } = session
+  const scope = new Scope(session, schema)
+  const watched = <T>(promise: Promise<T>): Promise<T> => Watched.follow(session, promise)
+
+  /** Set from `pagehide` on, when any moment may be the page's last. */
+  let leaving = false
+  let restashing: Promise<void> | undefined
+  const restash = (): void => stash && leaveIntents(stash, tab, leaving ? submitter.unsaved : [])
+  const submitter = new Submitter(scope, tab, () => {
+    status.update()
+    if (!leaving) return
+    restashing ??= Promise.resolve().then(() => {
+      restashing = undefined
+      // A worker that dies with the page fails its writes, and the stash is then their only copy.
+      if (!session.stopped) restash()
+    })
+  })
+
+  /** The last call that changes the status without being a write. */
+  let switched: Promise<unknown> | undefined
+  const barrier = (): Promise<unknown> => Promise.allSettled([opened, submitter.last, switched])
+  const status = keepStatus(session, () => submitter.unsaved.size, barrier)
+  const presence = createSignal<readonly Presence[]>(session, barrier)
+  const rejected = createRejected(session, schema)
+  presence.set([])
+
+  session.onState = (report) => {
+    if (report.status) status.update(report.status)
+    if (report.presence) presence.set(report.presence.flatMap(decodePresence))
+    if (report.rejections) rejected.refresh()
+  }
+  session.onEvent = (event) => {
+    if (event.type === 'error') return events.report(fromFailure(event.error), event)
+    if (event.type !== 'rejected') {
+      const { type, ...details } = event
+      return events.emit(type, details)
+    }
+    const write = freeze(decodeRejection(schema, event.rejection))
+    const { collection, id } = write.operations[0] ?? {}
+    events.emit('rejected', { collection, id, reason: write.reason, write })
+  }
+  session.onStop.add(() => {
+    status.settle(session.refusal)
+    presence.set([])
+  })
+
+  session.start(connect)
+  const opened = session.request('open', [opening], status.settle)
+  session.drain()
+  if (!session.refusal && !session.dormant) {
+    if (stash) recoverIntents(session, stash)
+    const setLeaving = (value: boolean): void => {
+      leaving = value
+      restash()
+      session.tell('setActive', !value)
+    }
+    const unlisten = environment.listen?.({
+      online: (online) => session.tell('setOnline', online),
+      hide: () => setLeaving(true),
+      show: () => setLeaving(false),
+    })
+    session.onStop.add(unlisten ?? ignore)
+  }
+
+  let closing: Promise<void> | undefined
+  const stop = (): void => session.stop(session.refusal ?? closedError('database'), true)
+  const setPaused = (paused: boolean): void => {
+    const answered = session.call('setPaused', paused)
+    switched = answered
+    void watched(answered)
+  }
+  const internals: Internals = { details: () => session.call('details'), schema }
+
+  const database: Database<S> = {
+    ready: watched(opened),
+    collections: createCollections(models, submitter, scope),
+    transaction: (run) =>
+      submitter.transaction((sink) => run(createCollections(models, sink))) as never,
+    draft: () => createDraft(session, models, submitter) as never,
+    undo: () => submitter.travel('undo'),
+    redo: () => submitter.travel('redo'),
+    status: status.live,
+    sync: {
+      pause: () => setPaused(true),
+      resume: () => setPaused(false),
+      settled: () => watched(session.call('settled')),
+    },
+    on(name, listener) {
+      const off = events.on(name, listener)
+      const declare = (): void => {
+        if (name === 'change') session.tell('wantChanges', events.has(name))
+      }
+      declare()
+      return () => {
+        off()
+        declare()
+      }
+    },
+    rejected: rejected.live,
+    presence: {
+      set(state) {
+        const text = state == null ? null : canonicalJson(state, 'presence')
+        if (!session.refusal) void watched(session.call('setPresence', text))
+      },
+      others: presence.live,
+    },
+    storage: {
+      persist: async () => !!(await storage?.persist?.()),
+      async estimate() {
+        const { usage, quota } = (await storage?.estimate?.()) ?? {
+          usage: (await database.stats()).bytes,
+        }
+        return { usage, quota, persisted: !!(await storage?.persisted?.()) }
+      },
+    },
+    describe: () => Object.fromEntries(schema.map((spec) => [spec.name, describe(spec)])) as never,
+    stats: () => session.call('stats'),
+    export: () => session.call('export'),
+    import(file, { as } = {}) {
+      const run = async (): Promise<void> => {
+        if (!(file instanceof Blob)) mismatch('The file to import', 'a Blob', file)
+        await session.call(
+          'import',
+          file,
+          expectChoice(as, ['merge', 'copy'], 'as'),
+          submitter.header(),
+        )
+      }
+      return watched(run())
+    },
+    compact: () => watched(session.call('compact')),
+    close() {
+      if (session.dormant) stop()
+      // A database that cannot answer has nothing more to save, and is closed all the same.
+      closing ??= session.call('close').then(stop, stop)
+      session.refusal ??= closedError('database')
+      return closing
+    },
+    destroy({ force } = {}) {
+      const destroyed = session.call('destroy', !!force).then(() => {
+        for (const [other] of stash?.read() ?? []) stash!.write(other, null)
+        stop()
+      })
+      return watched(destroyed)
+    },
+  }
+  return Object.defineProperty(database, Symbol.for('tidemark.internals'), { value: internals })
+}
+
+/** A peer's text is not trusted to be JSON. */
+function decodePresence(entry: PresenceEntry): Presence[] {
+  try {
+    return [freeze({ ...entry, state: decodeScalar({ kind: 'json' }, entry.state) })]
+  } catch {
+    return []
+  }
+}
+
+function describe({
+  conflicts,
+  winner,
+  timestamps,
+  fields,
+  indexes,
+  checks,
+}: CollectionSpec): CollectionDescription {
+  return {
+    conflicts,
+    winner,
+    timestamps,
+    fields: Object.fromEntries(fields.map((field) => [field.name, field.type.kind])),
+    indexes: freeze(indexes),
+    checks: checks.map((check) => check.name),
+  }
+}

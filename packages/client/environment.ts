@@ -1,0 +1,40 @@
+import type { Call, Host, Report, TidemarkError } from '../model/index.js'
+
+/** The way to one engine. It reports in order, and never from inside `send`. */
+export interface EnginePort {
+  send(call: Call): void
+  dispose(): void
+}
+
+/** Starts an engine. After `onFatal`, or a throw, every call fails with that error. */
+export type Connect = (
+  onReport: (report: Report) => void,
+  onFatal: (error: TidemarkError) => void,
+) => EnginePort
+
+/** Synchronous storage that outlives the page, with one text for each tab of this database. */
+export interface Stash {
+  read(): [tab: string, text: string][]
+  /** Null removes the text. */
+  write(tab: string, text: string | null): void
+}
+
+/** What happens to the page, which a worker cannot see. */
+export interface PageEvents {
+  online(online: boolean): void
+  /** The page is being closed, or is entering the back/forward cache. */
+  hide(): void
+  /** The page left that cache, or became visible. */
+  show(): void
+}
+
+/** All that a database takes from its platform, besides the engine. */
+export interface Environment {
+  host: Host
+  stash?: Stash
+  /** Returns the way to stop listening. */
+  listen?(events: PageEvents): () => void
+  storage?: Pick<StorageManager, 'persist' | 'persisted' | 'estimate'> | undefined
+  /** Set during server rendering: nothing is started or kept, and everything stays loading. */
+  dormant?: boolean
+}

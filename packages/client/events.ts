@@ -1,0 +1,53 @@
+import { expectChoice, mismatch, toError } from '../model/index.js'
+import type { DatabaseEvents } from './api.js'
+
+type Name = keyof DatabaseEvents
+
+/** The record that a failure concerns. */
+export interface Subject {
+  collection?: string
+  id?: string
+}
+
+const NAMES: Name[] = ['change', 'conflict', 'rejected', 'clock-skew', 'reset', 'error']
+
+/** One listener's bug must not keep the others from being called. */
+export function callSafely<T>(listener: (value: T) => void, value: T): void {
+  try {
+    listener(value)
+  } catch (error) {
+    console.error(error)
+  }
+}
+
+export class Events {
+  #listeners = new Set<{ name: Name; listener: (event: never) => void }>()
+
+  on(name: Name, listener: (event: never) => void): () => void {
+    expectChoice(name, NAMES, 'The event')
+    if (typeof listener !== 'function') mismatch('The listener', 'a function', listener)
+    const entry = { name, listener }
+    this.#listeners.add(entry)
+    return () => void this.#listeners.delete(entry)
+  }
+
+  has(name: Name): boolean {
+    return [...this.#listeners].some((entry) => entry.name === name)
+  }
+
+  emit<N extends Name>(name: N, event: DatabaseEvents[N]): void {
+    for (const entry of Array.from(this.#listeners)) {
+      if (entry.name === name && this.#listeners.has(entry))
+        callSafely(entry.listener, event as never)
+    }
+  }
+
+  /** For a failure that has no caller to go to. */
+  report(thrown: unknown, subject?: Subject): void {
+    const error = toError(thrown, 'invalid-value')
+    if (!this.has('error')) return console.error(error)
+    const about =
+      subject?.collection === undefined ? {} : { collection: subject.collection, id: subject.id }
+    this.emit('error', { error, code: error.code, message: error.message, ...about })
+  }
+}

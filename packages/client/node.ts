@@ -1,0 +1,28 @@
+import { createEngine } from '../engine/index.js'
+import { nodePlatform } from '../engine/node.js'
+import { mismatch, systemHost, type Schema } from '../model/index.js'
+import type { Database, DatabaseOptions } from './api.js'
+import { createDatabase } from './database.js'
+import { connectLocal } from './local-port.js'
+
+export { nodeWebsocket as websocket } from '../sync/node.js'
+export * from './public.js'
+
+/** What `openDatabase` takes. */
+export interface OpenOptions<S extends Schema = Schema> extends DatabaseOptions<S> {
+  /** The path of a SQLite file, or `':memory:'` (the default). */
+  storage?: string
+  /** Replaces the wall clock, in milliseconds. */
+  now?: () => number
+}
+
+/** Opens a database whose engine runs in this process. Calls wait until storage is open. */
+export function openDatabase<S extends Schema>(options: OpenOptions<S>): Database<S> {
+  const { storage = ':memory:', now = systemHost.now, sync = [] } = options ?? {}
+  if (typeof storage !== 'string' || !storage) mismatch('storage', '":memory:" or a path', storage)
+  if (typeof now !== 'function') mismatch('now', 'a function', now)
+  const connect = connectLocal((report) =>
+    createEngine(nodePlatform({ storage, now }), report, [...sync]),
+  )
+  return createDatabase(options, connect, { host: { ...systemHost, now } })
+}

@@ -1,0 +1,37 @@
+import {
+  expectChoice,
+  expectOptions,
+  limitLength,
+  LIMITS,
+  mismatch,
+  specOf,
+  type EngineOptions,
+} from '../model/index.js'
+import type { DatabaseOptions } from './api.js'
+
+const COMMON = ['name', 'schema', 'sync', 'space', 'maxClockSkew', 'onClockSkew', 'durability']
+/** Each entry point ignores the other's, so that one object of options serves both. */
+const PLATFORM = ['worker', 'storage', 'now']
+
+export function engineOptions(options: DatabaseOptions, tab: string): EngineOptions {
+  expectOptions(options, [...COMMON, ...PLATFORM], 'openDatabase', 'invalid-value')
+  const { name, space = name, sync = [], maxClockSkew = 5 * 60_000 } = options
+  for (const [label, text] of Object.entries({ name, space })) {
+    if (typeof text !== 'string') mismatch(label, 'a string', text)
+  }
+  if (!Array.isArray(sync) || !sync.every((transport) => transport?.connect)) {
+    mismatch('sync', 'an array of transports', sync)
+  }
+  if (typeof maxClockSkew !== 'number' || !(maxClockSkew >= 0)) {
+    mismatch('maxClockSkew', 'a number from 0', maxClockSkew)
+  }
+  return {
+    name,
+    space: limitLength(space, LIMITS.nameLength, 'space'),
+    tab,
+    schema: specOf(options.schema),
+    maxClockSkew,
+    onClockSkew: expectChoice(options.onClockSkew, ['warn', 'wait'], 'onClockSkew'),
+    durability: expectChoice(options.durability, ['relaxed', 'strict'], 'durability'),
+  }
+}

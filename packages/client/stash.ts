@@ -1,0 +1,57 @@
+import type { ErrorCode, Intent, TidemarkError } from '../model/index.js'
+import type { Stash } from './environment.js'
+import type { Session } from './session.js'
+
+/** The most JSON, in characters, that a closing tab leaves behind for the next open. */
+export const STASH_LIMIT = 1_000_000
+
+/** Failures that say nothing of the write itself, which a later open may yet save. */
+const PASSING: ErrorCode[] = [
+  'quota',
+  'storage',
+  'worker',
+  'closed',
+  'incompatible',
+  'invalid-schema',
+]
+
+/** Leaves the intents that fit. Each is whole or absent. */
+export function leaveIntents(stash: Stash, tab: string, intents: Iterable<object>): void {
+  const texts: string[] = []
+  let size = 1
+  for (const intent of intents) {
+    const text = 'operations' in intent ? JSON.stringify(intent) : ''
+    if (!text || size + text.length >= STASH_LIMIT) continue
+    size += text.length + 1
+    texts.push(text)
+  }
+  stash.write(tab, texts.length ? `[${texts.join()}]` : null)
+}
+
+/** Submits what closed tabs left. The engine applies an intent once, so repeating is safe. */
+export function recoverIntents(session: Session, stash: Stash): void {
+  const found = stash.read().map(([tab, text]) => ({ tab, text, intents: parse(text) }))
+  found.sort((a, b) => (a.intents[0]?.time ?? 0) - (b.intents[0]?.time ?? 0))
+  for (const { tab, text, intents } of found) {
+    let keep = false
+    const answers = intents.map((intent) =>
+      session.call('write', intent).catch((error: TidemarkError) => {
+        keep ||= PASSING.includes(error.code)
+        if (error !== session.refusal) session.events.report(error, intent.operations[0])
+      }),
+    )
+    void Promise.all(answers).then(() => {
+      // A tab in the back/forward cache may have come and gone again, and left more.
+      const unchanged = stash.read().some((entry) => entry[0] === tab && entry[1] === text)
+      if (unchanged && !keep) stash.write(tab, null)
+    })
+  }
+}
+
+function parse(text: string): Intent[] {
+  try {
+    return (JSON.parse(text) as Intent[]).filter((intent) => Array.isArray(intent.operations))
+  } catch {
+    return []
+  }
+}

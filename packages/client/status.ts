@@ -1,0 +1,42 @@
+import { toFailure, type Report, type Status, type TidemarkError } from '../model/index.js'
+import type { Live } from './collection-api.js'
+import { createSignal } from './live.js'
+import type { Session } from './session.js'
+
+type Reported = Report['status']
+
+export interface StatusKeeper {
+  live: Live<Status>
+  /** Takes the engine's status. Without one, only recounts the unsaved writes. */
+  update(reported?: Reported): void
+  /** The engine is open or, with an error, out of use. */
+  settle(error?: TidemarkError): void
+}
+
+export function keepStatus(
+  session: Session,
+  countUnsaved: () => number,
+  barrier: () => Promise<unknown>,
+): StatusKeeper {
+  const { live, set } = createSignal<Status>(session, barrier)
+  let engine: Reported
+  let failed: Partial<Status> | undefined
+
+  function update(reported = engine): void {
+    engine = reported
+    if (!engine) return
+    const unsaved = countUnsaved()
+    // A write that is not yet saved is not synced either.
+    const connection = unsaved && engine.connection === 'synced' ? 'syncing' : engine.connection
+    set({ ...engine, connection, unsaved, ...failed })
+  }
+
+  return {
+    live,
+    update,
+    settle(error) {
+      if (error) failed = { connection: 'offline', error: toFailure(error, 'closed') }
+      update(engine ?? { connection: 'offline', unsynced: 0, paused: false })
+    },
+  }
+}

@@ -1,0 +1,201 @@
+import { createIdSource, fail, LIMITS, type Intent, type Operation } from '../model/index.js'
+import type { Write } from './collection-api.js'
+import type { Subject } from './events.js'
+import type { Scope } from './scope.js'
+import { closedError, ignore } from './session.js'
+import { createWrite, defer, failedWrite, Watched } from './write.js'
+import type { Build, Sink } from './writer.js'
+
+/** An `insertMany` is read this much at a time. One that fits in a slice shows at once. */
+export const SLICE = { records: 1000, characters: 512 * 1024 }
+
+type Header = Omit<Intent, 'operations'>
+
+interface Slice {
+  operations: Operation[]
+  /** Their JSON, unless this is the last slice. */
+  text?: string
+}
+
+/** Turns this tab's writes into numbered intents, and knows which are not yet saved. */
+export class Submitter implements Sink {
+  /** In order. An intent that the page does not hold whole has no operations here. */
+  readonly unsaved = new Set<Header | Intent>()
+  /** Settles after the last write so far. */
+  last: Promise<unknown> | undefined
+  readonly newId: () => string
+  readonly now: () => number
+
+  #scope: Scope
+  #tab: string
+  #onChange: () => void
+  #seq = 0
+  /** The open transaction, which any write made meanwhile joins. */
+  #joined: Sink | undefined
+
+  constructor(scope: Scope, tab: string, onChange: () => void) {
+    const { host } = scope.session
+    this.#scope = scope
+    this.#tab = tab
+    this.#onChange = onChange
+    this.newId = createIdSource(host)
+    this.now = () => host.now()
+  }
+
+  header(): Header {
+    return { tab: this.#tab, seq: ++this.#seq, time: this.now() }
+  }
+
+  write<T>(build: Build<T>, subject?: Subject, draft?: number): Write<T> {
+    if (this.#joined && !draft) return this.#joined.write(build)
+    const scope = this.#scope
+    const saved = defer<number>()
+    let value: T
+    try {
+      if (scope.refusal) throw scope.refusal
+      const operations: Operation[] = []
+      value = build(operations, saved.promise)
+      const intent = { ...this.header(), operations }
+      const args: [Intent, number?] = draft ? [intent, draft] : [intent]
+      saved.resolve(this.#track(intent, (done) => scope.write('write', args, operations, done)))
+    } catch (error) {
+      saved.resolve(Promise.reject(error))
+    }
+    return createWrite(
+      scope.session,
+      saved.promise.then(() => value),
+      saved.promise,
+      subject,
+    )
+  }
+
+  transaction<T>(run: (sink: Sink) => T): Write<T> {
+    const { session } = this.#scope
+    const outer = this.#joined
+    return this.write((operations, saved) => {
+      let open = true
+      const write = <Value>(build: Build<Value>, subject?: Subject): Write<Value> => {
+        if (!open) return failedWrite(session, closedError('transaction'), subject)
+        const start = operations.length
+        try {
+          const value = build(operations, saved)
+          return createWrite(
+            session,
+            saved.then(() => value),
+            saved,
+            null,
+          )
+        } catch (error) {
+          // The caller may catch this and go on, and then none of the failed part may remain.
+          operations.length = start
+          throw error
+        }
+      }
+      try {
+        const result = run((this.#joined = { now: this.now, newId: this.newId, write }))
+        if (result instanceof Promise && !(result instanceof Watched)) {
+          result.catch(ignore)
+          fail('invalid-value', 'A transaction must be synchronous. Await before it, not in it.')
+        }
+        return result
+      } finally {
+        open = false
+        this.#joined = outer
+      }
+    })
+  }
+
+  travel(direction: 'undo' | 'redo'): Write<boolean> {
+    const { session } = this.#scope
+    const header = this.header()
+    let moved!: Promise<boolean>
+    const saved = this.#track(
+      header,
+      (done) => (moved = session.request('travel', [direction, header], done)),
+    )
+    session.publish()
+    session.drain()
+    return createWrite(session, moved, saved)
+  }
+
+  bulk(inserts: Iterator<Operation>, ids: string[]): Write<string[]> | undefined {
+    const { session } = this.#scope
+    if (this.#joined || session.refusal) return undefined
+    let slice: Slice
+    try {
+      slice = takeSlice(inserts)
+    } catch (error) {
+      return failedWrite(session, error)
+    }
+    if (!slice.text) return this.write((operations) => (operations.push(...slice.operations), ids))
+
+    const header = this.header()
+    const answer = defer<unknown>()
+    const saved = this.#track(header, (done) => {
+      session.hold(async () => {
+        try {
+          let size = 0
+          let previous: Promise<void> | undefined
+          for (; slice.text; slice = takeSlice(inserts)) {
+            size += slice.text.length
+            if (size > LIMITS.writeBytes)
+              fail('limit', 'This write is over 128 MiB. Insert in batches.')
+            const sent = session.request('slice', [slice.text], undefined, true)
+            sent.catch(ignore)
+            // Waiting for the engine frees the page, and unlike a timer is not slowed in the
+            // background. Staying one slice ahead lets both threads work.
+            await previous
+            previous = sent
+          }
+          await previous
+          answer.resolve(
+            session.request('write', [{ ...header, operations: slice.operations }], done, true),
+          )
+        } catch (error) {
+          session.request('slice', [null], undefined, true).catch(ignore)
+          answer.resolve(Promise.reject(error))
+          done()
+          session.publish()
+        }
+      })
+      return answer.promise
+    })
+    session.publish()
+    session.drain()
+    return createWrite(
+      session,
+      saved.then(() => ids),
+      saved,
+    )
+  }
+
+  /** Counts the intent as unsaved until `send` calls `done`. Resolves to its number. */
+  #track(intent: Header, send: (done: () => void) => Promise<unknown>): Promise<number> {
+    if (!this.#scope.session.dormant) this.unsaved.add(intent)
+    this.#onChange()
+    const answered = send(() => {
+      this.unsaved.delete(intent)
+      this.#onChange()
+    })
+    const saved = answered.then(() => intent.seq)
+    // A subscriber may have written from inside `send`, and that write is then the last.
+    const settled = saved.catch(ignore)
+    if (intent.seq === this.#seq) this.last = settled
+    return saved
+  }
+}
+
+function takeSlice(inserts: Iterator<Operation>): Slice {
+  const operations: Operation[] = []
+  const texts: string[] = []
+  let size = 0
+  while (operations.length <= SLICE.records && size < SLICE.characters) {
+    const next = inserts.next()
+    if (next.done) return { operations }
+    const text = JSON.stringify(next.value)
+    operations.push(next.value)
+    texts.push(text)
+    size += text.length
+  }
+  return { operations, text: `[${texts.join()}]` }
+}

@@ -1,0 +1,168 @@
+import { afterEach, expect, test, vi } from 'vitest'
+import { check, collection, defineSchema, field, specOf, TidemarkError } from '../model/index.js'
+import { portLink, websocket } from '../sync/index.js'
+import { openDatabase } from './browser.js'
+import { createDatabase } from './database.js'
+import { manualHost, schema } from './scripted-engine.test-support.js'
+import { serveEngine } from './serve-engine.js'
+import { connectWorker, PATIENCE } from './worker-port.js'
+
+afterEach(() => vi.unstubAllGlobals())
+
+const withPredicate = () =>
+  defineSchema({
+    items: collection(
+      { n: field.number() },
+      { checks: { even: check(['n'], ({ n }) => n % 2 === 0) } },
+    ),
+  })
+
+/** Both halves of the worker's plumbing over a real channel, around an engine that only answers. */
+function setUp({ sync = [], pageSchema = schema } = {}) {
+  const { port1, port2 } = new MessageChannel()
+  const worker = Object.assign(port1, { terminate: vi.fn(() => port1.close()) })
+  port1.start()
+  const host = manualHost()
+  const db = createDatabase(
+    { name: 'test', schema: pageSchema },
+    connectWorker(() => worker, sync, host),
+    { host },
+  )
+  const inside = { calls: [], transports: [] }
+  const serve = (spec) =>
+    serveEngine(
+      (report, transports) => {
+        inside.transports = transports
+        return { send: (call) => (inside.calls.push(call), report({ answers: [{ id: call.id }] })) }
+      },
+      spec,
+      port2,
+    )
+  return { db, host, worker, scope: port2, inside, serve }
+}
+
+test('calls reach the worker in order, without waiting for it', async () => {
+  const { db, inside, serve, worker, host } = setUp()
+  const done = Promise.all([db.collections.users.insert({ name: 'a' }), db.stats(), db.close()])
+  serve()
+  await done
+  expect(inside.calls.map((call) => call.name)).toEqual(['open', 'write', 'stats', 'close'])
+  expect([worker.terminate.mock.calls.length, host.timers.size]).toEqual([1, 0])
+})
+
+test('a script that starts listening late gets every call once', async () => {
+  const { db, host, inside, serve, scope } = setUp()
+  const write = db.collections.users.insert({ name: 'a' })
+  let missed = 0
+  scope.onmessage = () => missed++
+  await expect.poll(() => missed).toBe(3)
+  serve()
+  host.advance(2000)
+  await write
+  await db.close()
+  expect(inside.calls.map((call) => call.name)).toEqual(['open', 'write', 'close'])
+})
+
+test.each([
+  [
+    'is missing',
+    ({ worker }) => worker.dispatchEvent(new Event('error')),
+    /did not load.*worker-src/,
+  ],
+  [
+    'throws',
+    ({ worker }) => worker.dispatchEvent(Object.assign(new Event('error'), { message: 'Oops' })),
+    /threw "Oops"/,
+  ],
+  [
+    'never starts',
+    ({ host }) => host.advance(PATIENCE.starting * 1000 + 1000),
+    /did not start.*startEngine/,
+  ],
+])('a script that %s fails every call, naming the fix', async (_, spoil, message) => {
+  const parts = setUp()
+  const calls = [parts.db.ready, parts.db.collections.users.get('a')]
+  spoil(parts)
+  const failed = { reason: { code: 'worker', message: expect.stringMatching(message) } }
+  expect(await Promise.allSettled(calls)).toMatchObject([failed, failed])
+})
+
+test('a killed worker fails the open calls', async () => {
+  const { db, host, serve, scope } = setUp()
+  serve()
+  await db.ready
+  await db.stats()
+  scope.close()
+  const write = db.collections.users.insert({ name: 'a' })
+  host.advance(PATIENCE.running * 1000 + 1000)
+  await expect(write).rejects.toThrow('stopped answering')
+})
+
+test("the worker's schema supplies the functions, and must be the page's", async () => {
+  const same = setUp({ pageSchema: withPredicate() })
+  same.serve(specOf(withPredicate()))
+  await same.db.close()
+  expect(same.inside.calls[0].args[0].schema[0].checks[0].predicate({ n: 2 })).toBe(true)
+
+  const other = setUp()
+  other.serve(specOf(withPredicate()))
+  await expect(other.db.ready).rejects.toMatchObject({ code: 'invalid-schema' })
+  expect(other.inside.calls).toEqual([])
+})
+
+test('a schema with functions and no worker of its own says what to do', async () => {
+  vi.stubGlobal('document', {})
+  const db = openDatabase({ name: 'test', schema: withPredicate() })
+  await expect(db.ready).rejects.toThrow(/items\.even.*startEngine/)
+})
+
+test('a built-in transport is rebuilt in the worker, and asks the page for its token', async () => {
+  const token = vi.fn(() => Promise.reject(new Error('Signed out.')))
+  const transport = websocket('ws://127.0.0.1:1', { token })
+  const onPage = vi.spyOn(transport, 'connect')
+  const { db, inside, serve } = setUp({ sync: [transport] })
+  serve()
+  await db.ready
+  const context = { space: 's', signal: new AbortController().signal, accept() {} }
+  await expect(inside.transports[0].connect(context)).rejects.toThrow('Signed out.')
+  expect(onPage).not.toHaveBeenCalled()
+  await db.close()
+})
+
+test("an app's transport runs on the page, with its links, errors and abort carried across", async () => {
+  const { port1, port2 } = new MessageChannel()
+  const peer = portLink(port2)
+  let seen
+  let refuse
+  const connect = (context) => {
+    seen = context
+    context.accept({ ...portLink(port1), maxMessageBytes: 99 })
+    return new Promise((_, reject) => (refuse = reject))
+  }
+  const { db, inside, serve } = setUp({ sync: [{ server: true, connect }] })
+  serve()
+  await db.ready
+  const attempt = new AbortController()
+  let running
+  const link = await new Promise((accept) => {
+    running = inside.transports[0].connect({ space: 'team', signal: attempt.signal, accept })
+  })
+  expect([inside.transports[0].server, seen.space, link.maxMessageBytes]).toEqual([
+    true,
+    'team',
+    99,
+  ])
+
+  const atPeer = peer.readable.getReader()
+  await link.writable.getWriter().write(Uint8Array.of(1))
+  await peer.writable.getWriter().write(Uint8Array.of(2))
+  expect((await atPeer.read()).value).toEqual(Uint8Array.of(1))
+  expect((await link.readable.getReader().read()).value).toEqual(Uint8Array.of(2))
+
+  refuse(new TidemarkError('unauthorized', 'No.'))
+  await expect(running).rejects.toMatchObject({ code: 'unauthorized' })
+  attempt.abort()
+  expect((await atPeer.read()).done).toBe(true)
+  expect(seen.signal.aborted).toBe(true)
+  await db.close()
+})

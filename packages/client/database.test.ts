@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest'
 import { TidemarkError } from '../model/index.js'
 import { openDatabase } from './browser.js'
-import { Scripted, microtasks, schema } from './scripted-engine.test-support.js'
+import { Scripted, microtasks, schema } from './fixtures/scripted-engine.js'
 
 test('status counts unsaved writes, and is not synced while there are any', () => {
   const engine = new Scripted()
@@ -134,7 +134,8 @@ test.each([
     const engine = new Scripted()
     const { db } = engine
     const { issues } = db.collections
-    const onError = vi.fn()
+    const [onError, onEvent] = [vi.fn(), vi.fn()]
+    db.on('error', onEvent)
     issues.query().subscribe(() => {}, onError)
     engine.load({ put: [] })
     const calls = [
@@ -149,6 +150,7 @@ test.each([
       Array(7).fill({ reason: { code } }),
     )
     expect(onError.mock.calls).toMatchObject([[{ code }]])
+    expect(onEvent.mock.calls).toMatchObject([[{ code }]])
     expect(issues.query().current).toEqual([])
     expect(db.status.current).toMatchObject({ connection: 'offline', unsaved: 0, error: { code } })
     await db.close()

@@ -92,7 +92,11 @@ export function createDatabase<S extends Schema>(
   })
 
   session.start(connect)
-  const opened = session.request('open', [opening], status.settle)
+  const opened = session.request('open', [opening], (error) => {
+    status.settle(error)
+    // From here on `ready` cannot tell that the engine is gone, and no call may be waiting.
+    if (!error) session.onStop.add((expected) => expected || events.report(session.stopped))
+  })
   session.drain()
   if (!session.refusal && !session.dormant) {
     if (stash) recoverIntents(session, stash)

@@ -1,6 +1,6 @@
 import { describe, expect, test, vi } from 'vitest'
 import { LINGER_MS } from './live.js'
-import { issue, Scripted } from './scripted-engine.test-support.js'
+import { issue, Scripted } from './fixtures/scripted-engine.js'
 
 test('equal queries are one object with one watch', () => {
   const engine = new Scripted()

@@ -9,7 +9,7 @@ import {
   specOf,
 } from '../model/index.js'
 import * as prediction from './predict.js'
-import { issue, Scripted } from './scripted-engine.test-support.js'
+import { issue, Scripted } from './fixtures/scripted-engine.js'
 
 const full = { code: 'quota', message: 'The disk is full.' } as const
 

@@ -31,7 +31,7 @@ export class Session {
   /** Work that brings results up to date. All of it runs before anyone is told. */
   readonly updates = new Set<() => void>()
   readonly notices = new Set<() => void>()
-  readonly onStop = new Set<() => void>()
+  readonly onStop = new Set<(expected: boolean) => void>()
   /** Why new calls are refused. */
   refusal: TidemarkError | undefined
   /** Why the engine is gone. While closing, calls are refused before it is. */
@@ -156,7 +156,7 @@ export class Session {
     for (const watcher of this.watchers.values()) watcher.end?.(error, expected)
     this.#answers.clear()
     this.watchers.clear()
-    for (const task of this.onStop) task()
+    for (const task of this.onStop) task(expected)
     this.publish()
   }
 

@@ -3,7 +3,7 @@ import { check, collection, defineSchema, field, specOf, TidemarkError } from '.
 import { portLink, websocket } from '../sync/index.js'
 import { openDatabase } from './browser.js'
 import { createDatabase } from './database.js'
-import { manualHost, schema } from './scripted-engine.test-support.js'
+import { manualHost, schema } from './fixtures/scripted-engine.js'
 import { serveEngine } from './serve-engine.js'
 import { connectWorker, PATIENCE } from './worker-port.js'
 
@@ -92,6 +92,7 @@ test('a killed worker fails the open calls', async () => {
   serve()
   await db.ready
   await db.stats()
+  db.on('error', () => {})
   scope.close()
   const write = db.collections.users.insert({ name: 'a' })
   host.advance(PATIENCE.running * 1000 + 1000)

@@ -4,6 +4,7 @@ import type { BuiltinTransport, Transport } from '../sync/index.js'
 import type { Connect } from './environment.js'
 import { runForWorker } from './page-transport.js'
 import { ignore } from './session.js'
+import { SLICE } from './submitter.js'
 import type { PageApi, TransportPlan, WorkerApi } from './worker-protocol.js'
 
 /**
@@ -106,7 +107,8 @@ export function connectWorker(
         // Functions cannot cross to the worker.
         if (call.name === 'open')
           call.args[0].schema = JSON.parse(JSON.stringify(call.args[0].schema))
-        if (HEAVY.includes(call.name)) heavyTicks = PATIENCE.heavy
+        const isLarge = call.name === 'write' && call.args[0].operations.length > SLICE.records
+        if (isLarge || HEAVY.includes(call.name)) heavyTicks = PATIENCE.heavy
         if (batch) return void batch.push(call)
         batch = []
         flush([call])

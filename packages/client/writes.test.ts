@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { op, TidemarkError } from '../model/index.js'
-import { issue, microtasks, Scripted } from './scripted-engine.test-support.js'
+import { issue, microtasks, Scripted } from './fixtures/scripted-engine.js'
 import { STASH_LIMIT } from './stash.js'
 import { SLICE } from './submitter.js'
 
@@ -125,6 +125,7 @@ describe('a large insertMany', () => {
 
   test('settles when the engine dies halfway', async () => {
     const engine = new Scripted()
+    engine.db.on('error', () => {})
     const writes = [1, 2].map(() => engine.db.collections.issues.insertMany(titles(5000)))
     engine.crash(new TidemarkError('worker', 'Gone.'))
     expect(await Promise.allSettled(writes)).toMatchObject(

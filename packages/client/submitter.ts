@@ -6,8 +6,11 @@ import { closedError, ignore } from './session.js'
 import { createWrite, defer, failedWrite, Watched } from './write.js'
 import type { Build, Sink } from './writer.js'
 
-/** An `insertMany` is read this much at a time. One that fits in a slice shows at once. */
+/** The first slice of an `insertMany`. One that fits in it shows at once. */
 export const SLICE = { records: 1000, characters: 512 * 1024 }
+
+/** Records in a slice once the input is known to be large. Two slices can fall into one task. */
+const SMALL_SLICE = 250
 
 type Header = Omit<Intent, 'operations'>
 
@@ -118,12 +121,12 @@ export class Submitter implements Sink {
     return createWrite(session, moved, saved)
   }
 
-  bulk(inserts: Iterator<Operation>, ids: string[]): Write<string[]> | undefined {
+  bulk(inserts: Iterator<Operation>, ids: string[], length: number): Write<string[]> | undefined {
     const { session } = this.#scope
     if (this.#joined || session.refusal) return undefined
     let slice: Slice
     try {
-      slice = takeSlice(inserts)
+      slice = takeSlice(inserts, length > SLICE.records ? SMALL_SLICE : SLICE.records)
     } catch (error) {
       return failedWrite(session, error)
     }
@@ -136,7 +139,7 @@ export class Submitter implements Sink {
         try {
           let size = 0
           let previous: Promise<void> | undefined
-          for (; slice.text; slice = takeSlice(inserts)) {
+          for (; slice.text; slice = takeSlice(inserts, SMALL_SLICE)) {
             size += slice.text.length
             if (size > LIMITS.writeBytes)
               fail('limit', 'This write is over 128 MiB. Insert in batches.')
@@ -144,7 +147,7 @@ export class Submitter implements Sink {
             sent.catch(ignore)
             // Waiting for the engine frees the page, and unlike a timer is not slowed in the
             // background. Staying one slice ahead lets both threads work.
-            await previous
+            await (previous ?? sent)
             previous = sent
           }
           await previous
@@ -185,11 +188,11 @@ export class Submitter implements Sink {
   }
 }
 
-function takeSlice(inserts: Iterator<Operation>): Slice {
+function takeSlice(inserts: Iterator<Operation>, records: number): Slice {
   const operations: Operation[] = []
   const texts: string[] = []
   let size = 0
-  while (operations.length <= SLICE.records && size < SLICE.characters) {
+  while (operations.length <= records && size < SLICE.characters) {
     const next = inserts.next()
     if (next.done) return { operations }
     const text = JSON.stringify(next.value)

@@ -20,8 +20,8 @@ export interface Sink {
   now(): number
   newId(): string
   write<T>(build: Build<T>, subject?: Subject): Write<T>
-  /** Takes inserts that may be too many to read at once. Without it they go to `write`. */
-  bulk?(inserts: Iterator<Operation>, ids: string[]): Write<string[]> | undefined
+  /** Takes inserts that may be too many to read at once. `length` is 0 when unknown. */
+  bulk?(inserts: Iterator<Operation>, ids: string[], length: number): Write<string[]> | undefined
 }
 
 interface Options {
@@ -105,7 +105,7 @@ export function createWriter(sink: Sink, model: CollectionModel): AnyWriter {
       const ids: string[] = []
       const inserts = createEach(records, ids)
       return (
-        sink.bulk?.(inserts, ids) ??
+        sink.bulk?.(inserts, ids, Array.isArray(records) ? records.length : 0) ??
         sink.write((operations) => {
           for (const operation of inserts) operations.push(operation)
           return ids

@@ -52,7 +52,8 @@ export function counterStep(
     : [raise(counter[0], amount), NONE, NONE, NONE]
 }
 
-/** The delta that cancels every step held in `counter`. */
-export function counterReset(counter: ResettableCounter): ResettableCounter {
-  return [NONE, NONE, counter[0], counter[1]]
+/** The delta that cancels every step held in `counter`. Undefined when all are cancelled already. */
+export function counterReset(counter: ResettableCounter): ResettableCounter | undefined {
+  const standing = sumAbove(counter[0], counter[2]) || sumAbove(counter[1], counter[3])
+  return standing ? [NONE, NONE, counter[0], counter[1]] : undefined
 }

@@ -149,7 +149,7 @@ export interface Calls {
   open(options: EngineOptions): void
   /** Leading operations of the next `write`, as the JSON of an `Operation[]`. Null drops them. */
   slice(operations: string | null): void
-  /** Answered once saved. A `draft` is closed by it, whether or not it succeeds. */
+  /** Answered once saved. For a `draft` it carries all the operations, and closes the draft. */
   write(intent: Intent, draft?: number): void
   /** Answered when `replicas` others hold this tab's write `seq`; with 0, when it is synced. */
   delivered(seq: number, replicas: number): void

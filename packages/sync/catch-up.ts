@@ -95,7 +95,7 @@ export async function catchUp(replica: Replica, source: Source, intake: Intake):
       }
       cursor = { ...cursor, since: held(reached), after: '', round: undefined, reached }
     }
-    await intake.add(decoded, { after, upTo }, cursor)
+    await intake.add(decoded, { after, upTo, complete: since.isEmpty() }, cursor)
     source.progress(cursor.done, Math.max(cursor.done, page.total ?? 0))
     if (upTo !== undefined) continue
 

@@ -23,3 +23,5 @@ export type { BuiltinTransport, ServerTransportOptions, Token } from './transpor
 export { http } from './transports/http.js'
 export { port, portLink } from './transports/port.js'
 export { websocket } from './transports/websocket.js'
+export { checksum } from './checksum.js'
+export * from './export-file.js'

@@ -119,6 +119,7 @@ function decodeHello(json: Record<string, unknown>): Hello {
     // Only the version is certain to be in the hello of another version.
     space: optional(json.space, asString) ?? '',
     replica: optional(json.replica, asName) ?? '',
+    served: json.served === true,
     server: terms && {
       guarded: terms.guarded !== false,
       access: terms.access === 'write' || terms.access === 'relay' ? terms.access : 'read',

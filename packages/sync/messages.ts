@@ -24,6 +24,8 @@ export interface Hello {
   space: string
   /** A device's writer id, or `server`. */
   replica: string
+  /** From a device: it has a server, which settles its disputes over a writer. */
+  served?: boolean
   /** From a server: the terms of this connection. */
   server?: {
     /** It authenticates or authorizes, so a write counts only once it has accepted it. */

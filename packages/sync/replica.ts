@@ -28,16 +28,19 @@ export interface Cursor {
   done: number
 }
 
+/** The keys that one page is of: those after `after`, up to and including `upTo` or to the end. */
+export interface Span {
+  after: string
+  upTo: string | undefined
+  /** The page has every record that the sender holds of them, changed or not. */
+  complete: boolean
+}
+
 /** Where the pages of one catch-up wait until they can be published together. */
 export interface Intake {
   /** Where an interrupted catch-up stood, if its pages were kept. */
   readonly resume?: Cursor
-  /** Keeps the records of the keys after `after`, up to and including `upTo` or to the end. */
-  add(
-    records: readonly DecodedRecord[],
-    span: { after: string; upTo: string | undefined },
-    cursor: Cursor,
-  ): Promise<void>
+  add(records: readonly DecodedRecord[], span: Span, cursor: Cursor): Promise<void>
   /** Drops all that was added. */
   clear(): Promise<void>
   /**
@@ -67,8 +70,11 @@ export interface Replica {
   /** Stores those of the writes that continue their writer's lineage, and passes over the others. */
   apply(writes: readonly Write[], signal: AbortSignal): Promise<void>
   intake(signal: AbortSignal): Promise<Intake>
-  /** The peer numbers this writer's writes differently. Gives way, if that is this side's part. */
-  resolve(writer: string, theirs: Lineage, reason: string | undefined): Promise<void>
+  /**
+   * The peer numbers this writer's writes differently. Gives way, if that is this side's part.
+   * With `firm`, the peer has seen this side's lineage and has not given way.
+   */
+  resolve(writer: string, theirs: Lineage, reason: string | undefined, firm: boolean): Promise<void>
   /** Why the writer's last refused write was refused. */
   refusal?(writer: string): Promise<string | undefined>
   /** Reads what other tabs or nodes have stored. */

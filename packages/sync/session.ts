@@ -207,7 +207,7 @@ export class Session {
         const { writer, lineage, reason, ask } = message
         peerClock.heard(writer, lineage)
         const run = async (): Promise<void> => {
-          if (lineage) await replica.resolve(writer, lineage, reason)
+          if (lineage) await replica.resolve(writer, lineage, reason, !ask)
           if (ask) await this.sendLineage(writer, false)
           this.announce()
           this.review([writer])

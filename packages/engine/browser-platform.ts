@@ -1,0 +1,29 @@
+import { BroadcastChannel } from 'broadcast-channel'
+import { systemHost } from '../model/index.js'
+import { streamCompression } from '../sync/index.js'
+import type { Channel, Platform } from './platform.js'
+import { openIdbStorage } from './storage/idb-storage.js'
+
+function openChannel(name: string, receive: (message: unknown) => void): Channel {
+  const channel = new BroadcastChannel(name, { type: 'native' })
+  // The library drops messages stamped before the listener was added, as all are once the wall
+  // clock steps back. With every stamp equal it drops none.
+  const internals = channel as unknown as { method: object }
+  internals.method = { ...internals.method, microSeconds: () => 0 }
+  channel.addEventListener('message', receive)
+  return {
+    post: (message) => void channel.postMessage(message).catch(() => {}),
+    close: () => void channel.close(),
+  }
+}
+
+export function browserPlatform(): Platform {
+  return {
+    host: systemHost,
+    background: systemHost.after,
+    compression: streamCompression,
+    openStorage: openIdbStorage,
+    openChannel,
+    shared: true,
+  }
+}

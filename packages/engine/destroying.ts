@@ -1,0 +1,51 @@
+import { type EngineOptions, TidemarkError } from '../model/index.js'
+import { newDatabase } from './opening.js'
+import type { Parts } from './parts.js'
+import type { Platform } from './platform.js'
+import { openWithinDeadline } from './storage/log.js'
+import type { Storage } from './storage/storage.js'
+
+/** A frozen tab can hold up the deletion of the database, which by then is empty. */
+const DELETE_DEADLINE_MS = 3000
+
+function deleteStorage({ host }: Platform, storage: Storage): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const cancel = host.after(DELETE_DEADLINE_MS, resolve)
+    storage.destroy().then(resolve, reject).finally(cancel)
+  })
+}
+
+/** Within a turn. The log's last entry stops every other tab, and leaves no record or secret. */
+export async function destroyDatabase(parts: Parts, force: boolean): Promise<void> {
+  const { store, platform, catalog } = parts
+  parts.destroying = true
+  try {
+    await store.commit(async (tx) => {
+      const { id, n, delivered } = tx.meta
+      if (n > delivered && !force) {
+        throw new TidemarkError(
+          'precondition-failed',
+          `${n - delivered} of this database's writes are not synced, and would be lost. Await sync.settled() first, or pass { force: true }.`,
+        )
+      }
+      tx.clear({ ...newDatabase(platform.host, '', catalog).meta, id, destroyed: true })
+    })
+  } finally {
+    parts.destroying = false
+  }
+  const { storage } = store
+  parts.stop()
+  await deleteStorage(platform, storage).finally(() => parts.close())
+}
+
+/** The way out for a database that does not open. */
+export async function destroyUnopened(
+  platform: Platform,
+  { name, durability }: EngineOptions,
+): Promise<void> {
+  const options = { name, durability, onLost: (): void => {} }
+  await deleteStorage(
+    platform,
+    await openWithinDeadline(platform.openStorage, options, platform.host),
+  )
+}

@@ -1,0 +1,198 @@
+import { type Call, type Calls, type Report, toFailure } from '../model/index.js'
+import { decodeRecord, recordKey, type Transport } from '../sync/index.js'
+import { destroyDatabase, destroyUnopened } from './destroying.js'
+import { Parts } from './parts.js'
+import type { Platform } from './platform.js'
+import { describePlan } from './query/plan.js'
+import { Query } from './query/run-query.js'
+import { inspectRecord } from './records/inspect.js'
+import { statsOf } from './stats.js'
+import { closedError } from './storage/store.js'
+import { exportDatabase, importAsPeer, operationsOfCopy } from './transfer.js'
+import { readRejection } from './writes/rejections.js'
+import type { Settle } from './writes/writing.js'
+
+export interface Engine {
+  /** The first call is `open`. Every call is answered in a report. */
+  send(call: Call): void
+}
+
+type Handlers = {
+  [Name in Exclude<keyof Calls, 'open'>]: (settle: Settle, ...args: Parameters<Calls[Name]>) => void
+}
+
+/** One tab's engine: storage, writes, queries and syncing, behind the page's calls. */
+export function createEngine(
+  platform: Platform,
+  report: (report: Report) => void,
+  transports: readonly Transport[],
+): Engine {
+  let parts: Parts | undefined
+  let handlers: Handlers
+  /** Set once no call can succeed. */
+  let failure: unknown
+  /** Calls wait here until storage is open. */
+  let waiting: Call[] | undefined = []
+
+  function settlerOf({ id }: Call): Settle {
+    return (outcome) => {
+      const answer =
+        'error' in outcome ? { id, error: toFailure(outcome.error, 'storage') } : { id, ...outcome }
+      if (parts) parts.reporter.answer(answer)
+      else report({ answers: [answer] })
+    }
+  }
+
+  function dispatch(call: Call): void {
+    const settle = settlerOf(call)
+    try {
+      if (call.name === 'open') throw closedError()
+      if (failure && call.name === 'close') return settle({})
+      if (failure && call.name === 'destroy' && call.args[0] && parts) {
+        return settleWith(settle, destroyUnopened(platform, parts.options))
+      }
+      if (failure) throw failure
+      if (call.name === 'close') failure = closedError()
+      if (call.name !== 'write' && call.name !== 'delivered') parts!.writing.endBatch()
+      ;(handlers[call.name] as (settle: Settle, ...args: unknown[]) => void)(settle, ...call.args)
+    } catch (error) {
+      settle({ error })
+    }
+  }
+
+  async function open(call: Extract<Call, { name: 'open' }>): Promise<void> {
+    try {
+      const opening = (parts = new Parts(platform, call.args[0], transports, report))
+      handlers = handlersOf(opening)
+      await opening.store.inTurn(async () => {
+        await opening.open()
+        // Before any transport is dialled.
+        for (const early of waiting!) {
+          if (early.name === 'setPaused') opening.replication.network.setPaused(early.args[0])
+        }
+        opening.start()
+      })
+      settlerOf(call)({})
+    } catch (error) {
+      failure = error
+      parts?.close()
+      settlerOf(call)({ error })
+    }
+    const calls = waiting!
+    waiting = undefined
+    calls.forEach(dispatch)
+  }
+
+  let opened = false
+  return {
+    send(call) {
+      if (call.name === 'open' && !opened) void open(call)
+      else if (waiting) waiting.push(call)
+      else dispatch(call)
+      opened ||= call.name === 'open'
+    },
+  }
+}
+
+function settleWith(settle: Settle, result: Promise<unknown>): void {
+  result.then(
+    (value) => settle({ value }),
+    (error: unknown) => settle({ error }),
+  )
+}
+
+function handlersOf(parts: Parts): Handlers {
+  const { store, catalog, indexes, watches, writing, replication, reporter, platform } = parts
+  const { network } = replication
+  /** Runs in its turn, and answers before the turn's report goes out. */
+  const inTurn = (settle: Settle, task: () => unknown): void => {
+    void store.inTurn(async () => {
+      try {
+        settle({ value: await task() })
+      } catch (error) {
+        settle({ error })
+      }
+    })
+  }
+  /** Reads what every tab has stored. */
+  const reading = (settle: Settle, task: () => unknown): void =>
+    inTurn(settle, () => store.attempt(async () => (await parts.freshen(), task())))
+  const atOnce = (settle: Settle, _done: void): void => settle({})
+
+  return {
+    slice: (settle, json) => atOnce(settle, writing.slice(json)),
+    write(settle, intent, draft) {
+      if (draft !== undefined) {
+        writing.endBatch()
+        void store.inTurn(async () => writing.drafts.discard(draft))
+      }
+      writing.write(intent, settle)
+    },
+    delivered(settle, seq, replicas) {
+      const wait = async (): Promise<void> => {
+        const { n, check } = await store.inTurn(async () => writing.fateOf(seq))
+        return replication.delivered(n, replicas, check)
+      }
+      settleWith(settle, wait())
+    },
+    travel: (settle, direction, intent) => inTurn(settle, () => writing.travel(direction, intent)),
+    editDraft: (settle, draft, operations) =>
+      reading(settle, async () => {
+        await writing.drafts.edit(store.state, draft, operations)
+        watches.draftChanged(draft)
+      }),
+    discardDraft: (settle, draft) =>
+      inTurn(settle, () => {
+        writing.drafts.discard(draft)
+        watches.draftChanged(draft)
+      }),
+    read: (settle, spec, watch) =>
+      reading(settle, async () => {
+        const query = new Query(catalog, indexes, spec)
+        const records = await writing.drafts.view(store.state, spec.draft)
+        if (spec.count) reporter.patch({ watch, count: await query.count(records) })
+        else reporter.patch({ watch, put: await query.rows(records, spec.limit) })
+      }),
+    watch: (settle, spec, id) =>
+      inTurn(settle, () => watches.add(id, new Query(catalog, indexes, spec))),
+    unwatch: (settle, id) => inTurn(settle, () => watches.remove(id)),
+    explain: (settle, spec) =>
+      settle({ value: describePlan(new Query(catalog, indexes, spec).plan) }),
+    inspect: (settle, collection, id) =>
+      reading(settle, async () => {
+        const [cell] = await store.state.records.get([recordKey(collection, id)])
+        return inspectRecord(catalog.named(collection), decodeRecord(cell?.text))
+      }),
+    stats: (settle) => reading(settle, () => statsOf(store.state)),
+    details: (settle) => reading(settle, () => replication.details()),
+    wantChanges: (settle, wanted) => inTurn(settle, () => void (parts.wantsChanges = wanted)),
+    rejections: (settle) =>
+      reading(settle, () => {
+        const { records, meta } = store.state
+        return Promise.all(meta.rejections.map((stored) => readRejection(records.cache, stored)))
+      }),
+    dismiss: (settle, id) =>
+      inTurn(settle, () =>
+        store.commit((tx) => {
+          const rejections = tx.meta.rejections.filter(
+            ({ n }) => id !== undefined && String(n) !== id,
+          )
+          if (rejections.length < tx.meta.rejections.length) tx.update({ rejections })
+        }),
+      ),
+    setPresence: (settle, state) => atOnce(settle, replication.presence.set(state)),
+    setPaused: (settle, paused) => atOnce(settle, network.setPaused(paused)),
+    settled: (settle) => settleWith(settle, network.settled()),
+    setOnline: (settle, online) => atOnce(settle, network.setOnline(online)),
+    setActive: (settle, active) => atOnce(settle, parts.setActive(active)),
+    export: (settle) => inTurn(settle, () => store.attempt(() => exportDatabase(store))),
+    import: (settle, file, as, intent) =>
+      inTurn(settle, async () => {
+        if (as === 'merge') return importAsPeer(store, catalog, platform.host, file)
+        return writing.writeNow({ ...intent, operations: await operationsOfCopy(catalog, file) })
+      }),
+    compact: (settle) => settleWith(settle, parts.upkeep.compact(parts.offline)),
+    close: (settle) => inTurn(settle, () => parts.close()),
+    destroy: (settle, force) => inTurn(settle, () => destroyDatabase(parts, force)),
+  }
+}

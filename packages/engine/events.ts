@@ -1,0 +1,47 @@
+import { decodeScalar, type EngineEvent, type Scalar } from '../model/index.js'
+import { parseRecordKey, summarizeRecord } from '../sync/index.js'
+import type { Catalog } from './records/catalog.js'
+import { changedCells } from './storage/changes.js'
+import type { Advance } from './storage/store.js'
+import { readRejection } from './writes/rejections.js'
+
+/** The events that a commit, of any tab, raises in the page of `tab`. */
+export async function* eventsOf(
+  advance: Advance,
+  catalog: Catalog,
+  tab: string,
+  withChanges: boolean,
+): AsyncGenerator<EngineEvent> {
+  const { before, after, entries } = advance
+  for (const logged of entries) {
+    const { entry } = logged
+    const origin = !entry.tab ? 'remote' : entry.tab === tab ? 'local' : 'tab'
+    const flags = new Map(entry.flags)
+    for await (const cells of withChanges ? changedCells(advance, logged) : []) {
+      for (const { key, text } of cells) {
+        if (!catalog.ofKey(key)) continue
+        const deleted = !text || !summarizeRecord(text).alive
+        yield {
+          type: 'change',
+          ...parseRecordKey(key),
+          origin,
+          flags: flags.get(key) ?? 0,
+          deleted,
+        }
+      }
+    }
+    for (const { key, field: stored, writer, local, remote } of entry.conflicts ?? []) {
+      const field = catalog.ofKey(key)?.byKey.get(stored)
+      if (!field) continue
+      const decode = (scalar: Scalar | undefined): unknown =>
+        scalar === undefined ? undefined : decodeScalar(field.type, scalar)
+      const values = { local: decode(local), remote: decode(remote) }
+      yield { type: 'conflict', ...parseRecordKey(key), field: field.name, ...values, writer }
+    }
+  }
+  if (after.meta.rejections === before.meta.rejections) return
+  for (const stored of after.meta.rejections) {
+    if (before.meta.rejections.some(({ n }) => n === stored.n)) continue
+    yield { type: 'rejected', rejection: await readRejection(after.records.cache, stored) }
+  }
+}

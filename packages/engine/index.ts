@@ -1,0 +1,5 @@
+export { browserPlatform } from './browser-platform.js'
+export { createEngine, type Engine } from './engine.js'
+export type { Channel, Platform, Tuning } from './platform.js'
+export { emptyDisk, type MemoryDisk, memoryStorage } from './storage/memory-storage.js'
+export { type PageBatch, quotaError, type Storage, StorageFault } from './storage/storage.js'

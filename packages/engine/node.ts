@@ -1,0 +1,32 @@
+import { resolve } from 'node:path'
+import { systemHost } from '../model/index.js'
+import { streamCompression } from '../sync/index.js'
+import type { Platform } from './platform.js'
+import { emptyDisk, memoryStorage } from './storage/memory-storage.js'
+
+/** The engine in a Node process, in memory or on a SQLite file. */
+export function nodePlatform({
+  storage = ':memory:',
+  now,
+}: {
+  storage?: string
+  now?: () => number
+}): Platform {
+  const path = storage === ':memory:' ? undefined : resolve(storage)
+  const disk = emptyDisk()
+  return {
+    host: now ? { ...systemHost, now } : systemHost,
+    background(ms, task) {
+      const timer = setTimeout(task, ms).unref()
+      return () => clearTimeout(timer)
+    },
+    compression: streamCompression,
+    async openStorage(options) {
+      if (!path) return memoryStorage(disk)
+      // A database in memory does not pay for loading SQLite.
+      const { openSqliteStorage } = await import('./storage/sqlite-storage.js')
+      return openSqliteStorage(path, options)
+    },
+    shared: !!path,
+  }
+}

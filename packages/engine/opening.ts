@@ -1,0 +1,56 @@
+import { type EngineOptions, type Host, randomName, TidemarkError } from '../model/index.js'
+import type { Catalog } from './records/catalog.js'
+import { adoptSchema, fieldsOf, fingerprintOf } from './records/schema-change.js'
+import type { Checkpoint } from './storage/log-entry.js'
+import { randomWriter } from './storage/own-writers.js'
+import type { Store } from './storage/store.js'
+
+export function newDatabase(host: Host, space: string, catalog: Catalog): Checkpoint {
+  return {
+    runs: [],
+    added: -1,
+    outbox: [],
+    ledger: [],
+    applied: [],
+    meta: {
+      id: randomName(host, 8),
+      space,
+      met: false,
+      user: null,
+      server: null,
+      writers: [randomWriter(host, 1)],
+      n: 0,
+      tag: null,
+      floor: 0,
+      delivered: 0,
+      forgotten: {},
+      peers: {},
+      rejections: [],
+      fill: null,
+      damaged: false,
+      schemas: { seen: [fingerprintOf(catalog)], fields: fieldsOf(catalog) },
+      sweeps: 0,
+      destroyed: false,
+    },
+  }
+}
+
+/** Within a turn. Reads the log, and writes only when the space or the schema is a new one. */
+export async function openStore(
+  store: Store,
+  catalog: Catalog,
+  { name, space }: EngineOptions,
+): Promise<void> {
+  const { meta } = await store.attempt(async () => store.state)
+  if (meta.space === space && meta.schemas.seen.includes(fingerprintOf(catalog))) return
+  await store.commit(async (tx) => {
+    if (tx.meta.space !== space && tx.meta.met) {
+      throw new TidemarkError(
+        'incompatible',
+        `The database ${JSON.stringify(name)} holds the space ${JSON.stringify(tx.meta.space)}, not ${JSON.stringify(space)}. Open each space under a name of its own.`,
+      )
+    }
+    if (tx.meta.space !== space) tx.update({ space })
+    await adoptSchema(tx, catalog)
+  })
+}

@@ -1,0 +1,188 @@
+import { type EngineOptions, type Failure, type Report, toFailure } from '../model/index.js'
+import type { Transport } from '../sync/index.js'
+import { eventsOf } from './events.js'
+import { newDatabase, openStore } from './opening.js'
+import type { Platform } from './platform.js'
+import { type Index, indexesOf } from './query/index-key.js'
+import { Watches } from './query/watches.js'
+import { Catalog } from './records/catalog.js'
+import { Replication } from './replication/replication.js'
+import { Reporter } from './reporter.js'
+import { Damage } from './storage/seal.js'
+import { type Advance, Store } from './storage/store.js'
+import { Upkeep } from './storage/upkeep.js'
+import { Tabs } from './tabs.js'
+import { Writing } from './writes/writing.js'
+
+/** A tab may be killed between a commit and its hint. */
+const POLL_MS = 2000
+
+/** The parts of one open database, and how a commit reaches each of them. */
+export class Parts {
+  readonly platform: Platform
+  readonly options: EngineOptions
+  readonly offline: boolean
+  readonly reporter: Reporter
+  readonly catalog: Catalog
+  readonly indexes: Index[]
+  readonly store: Store
+  readonly watches: Watches
+  readonly writing: Writing
+  readonly upkeep: Upkeep
+  readonly replication: Replication
+  wantsChanges = false
+  /** This tab is the one that destroys the database. */
+  destroying = false
+  private readonly tabs: Tabs
+  private unreported: Advance[] = []
+  private storageFailure: Failure | undefined
+  private cancelPoll: (() => void) | undefined
+  private phase: 'opening' | 'open' | 'closed' = 'opening'
+
+  constructor(
+    platform: Platform,
+    options: EngineOptions,
+    transports: readonly Transport[],
+    report: (report: Report) => void,
+  ) {
+    const { host } = platform
+    this.platform = platform
+    this.options = options
+    this.offline = !transports.length
+    const reporter = (this.reporter = new Reporter(report, () => this.status()))
+    const catalog = (this.catalog = new Catalog(options.schema, (event) => reporter.event(event)))
+    const indexes = (this.indexes = indexesOf(catalog))
+    const tabs = (this.tabs = new Tabs(platform, options.name, options.tab))
+    const store = (this.store = new Store(platform, tabs, {
+      ...options,
+      indexes,
+      offline: this.offline,
+      create: () => newDatabase(host, options.space, catalog),
+      advanced: (advance) => this.advanced(advance),
+      around: (task) => this.around(task),
+      failing: (error) => (this.storageFailure = error && toFailure(error, 'storage')),
+    }))
+    this.writing = new Writing(store, catalog, host)
+    this.watches = new Watches(store, catalog, (draft) =>
+      this.writing.drafts.view(store.state, draft),
+    )
+    this.upkeep = new Upkeep(store, platform, indexes)
+    this.replication = new Replication({
+      platform,
+      options,
+      transports,
+      store,
+      catalog,
+      tabs,
+      event: (event) => reporter.event(event),
+      presence: (presence) => reporter.set({ presence }),
+      changed: () => reporter.soon(),
+    })
+  }
+
+  /** Within a turn. */
+  async open(): Promise<void> {
+    await openStore(this.store, this.catalog, this.options)
+    this.phase = 'open'
+    this.upkeep.poke(false)
+    this.poll()
+  }
+
+  start(): void {
+    this.replication.network.setActive(true)
+  }
+
+  /** Within a turn. A hint may be late or lost, and a read should not be. */
+  async freshen(): Promise<void> {
+    if (this.platform.shared) await this.store.catchUp()
+  }
+
+  /** A page in the back/forward cache is thrown out of it by any message to its channel. */
+  setActive(active: boolean): void {
+    const { tabs, replication } = this
+    if (this.phase !== 'open') return
+    if (active) tabs.join()
+    replication.presence.setActive(active)
+    replication.network.setActive(active)
+    if (active) this.store.refresh().catch(() => {})
+    else tabs.leave()
+  }
+
+  /** Stops everything but the store. */
+  stop(): void {
+    this.phase = 'closed'
+    this.cancelPoll?.()
+    this.upkeep.stop()
+    this.replication.close()
+  }
+
+  close(): void {
+    this.stop()
+    this.tabs.leave()
+    this.store.close()
+  }
+
+  private status(): Report['status'] {
+    if (this.phase !== 'open') return undefined
+    const status = this.replication.status()
+    const damage = this.store.state.meta.damaged ? toFailure(new Damage(''), 'storage') : undefined
+    // A leader's word may be from before this tab's last write.
+    const behind =
+      status.connection === 'synced' && status.unsynced > 0 && this.replication.network.follows
+    return {
+      ...status,
+      connection: behind ? 'syncing' : status.connection,
+      error: this.storageFailure ?? damage ?? status.error,
+    }
+  }
+
+  private poll(): void {
+    if (!this.platform.shared || this.phase !== 'open') return
+    this.cancelPoll = this.platform.background(POLL_MS, () => {
+      const next = (): void => this.poll()
+      this.store.refresh().then(next, next)
+    })
+  }
+
+  private advanced(advance: Advance): void {
+    const { before, after } = advance
+    if (this.phase !== 'open') return
+    if (after.meta.destroyed) {
+      if (this.destroying && advance.own) return
+      this.close()
+      const message = 'Another tab destroyed this database. Open it again to start afresh.'
+      return this.reporter.set({ closed: { code: 'closed', message } })
+    }
+    if (after.meta.id !== before.meta.id) {
+      const reason =
+        "This database's storage was cleared. It starts again empty, and refills from its peers."
+      this.reporter.event({ type: 'reset', reason })
+    }
+    const [was, is] = [before, after].map(({ meta }) => meta.rejections.map(({ n }) => n).join())
+    if (was !== is) this.reporter.set({ rejections: true })
+    this.unreported.push(advance)
+    this.writing.advanced(advance)
+    this.watches.advanced(advance)
+    this.replication.advanced(advance)
+    this.upkeep.poke(advance.own)
+  }
+
+  private async around<T>(task: () => Promise<T>): Promise<T> {
+    const { reporter, catalog, options } = this
+    reporter.hold()
+    try {
+      return await task()
+    } finally {
+      if (this.phase === 'open') await this.watches.update((patch) => reporter.patch(patch))
+      for (const advance of this.unreported.splice(0)) {
+        try {
+          for await (const event of eventsOf(advance, catalog, options.tab, this.wantsChanges))
+            reporter.event(event)
+        } catch {
+          // Another tab has merged away the pages that these events were to be read from.
+        }
+      }
+      reporter.release()
+    }
+  }
+}

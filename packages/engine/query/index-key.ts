@@ -1,0 +1,66 @@
+import { digit64, type Row } from '../../model/index.js'
+import { checksum, escapeKey } from '../../sync/index.js'
+import type { Catalog, Collection } from '../records/catalog.js'
+import type { IndexDefinition } from '../storage/run.js'
+
+export interface Index extends IndexDefinition {
+  collection: Collection
+  fields: readonly string[]
+}
+
+/** Every value but null and absent starts with this, so those two sort first. */
+export const PRESENT = '='
+
+const float = new DataView(new ArrayBuffer(8))
+
+/** Text without spaces that sorts as `compareValues` does, among the values of one type. */
+export function keyPart(value: unknown): string {
+  if (value === undefined || value === null) return ''
+  if (typeof value === 'string') return PRESENT + escapeKey(value)
+  if (typeof value === 'bigint') {
+    const digits = String(value < 0n ? -value : value)
+    const size = keyPart(value < 0n ? -digits.length : digits.length).padEnd(12, digit64(0))
+    return size + (value < 0n ? digits.replace(/\d/g, (digit) => String(9 - +digit)) : digits)
+  }
+  // Adding 0 turns -0 into 0. With its sign bit flipped, and all bits if negative, a float sorts.
+  const number = Number(value) + 0
+  float.setFloat64(0, number)
+  const flip = number < 0 ? -1 : 0
+  let [high, low] = [float.getInt32(0) ^ (flip | (1 << 31)), float.getInt32(4) ^ flip]
+  let part = PRESENT
+  while (high || low) {
+    part += digit64(high >>> 26)
+    ;[high, low] = [(high << 6) | (low >>> 26), low << 6]
+  }
+  return part
+}
+
+/** An entry is each field's part and a space, then the id as it stands in the record's key. */
+export function entryOf(fields: readonly string[], row: Row): string {
+  let entry = ''
+  for (const field of fields) entry += `${keyPart(row[field])} `
+  return entry + escapeKey(row.id)
+}
+
+export function indexesOf(catalog: Catalog): Index[] {
+  return catalog.collections.flatMap((collection) => {
+    // Only records that fit have entries, so all that decides what a record shows is part of it.
+    const shape = JSON.stringify(
+      [collection.name, collection.fields, collection.checks],
+      (_, value) => (typeof value === 'function' ? String(value) : (value as unknown)),
+    )
+    return collection.indexes.map((fields) => {
+      const text = JSON.stringify(fields) + shape
+      return {
+        collection,
+        fields,
+        signature: `${checksum(text).toString(36)}.${checksum(text, 1).toString(36)}`,
+        range: collection.range,
+        entryOf(cell) {
+          const row = catalog.rowOf(cell)
+          return row ? entryOf(fields, row) : undefined
+        },
+      } satisfies Index
+    })
+  })
+}

@@ -1,0 +1,148 @@
+import {
+  compileCondition,
+  type Condition,
+  decodeScalar,
+  operandType,
+  type Order,
+  type QueryPlan,
+  type QuerySpec,
+  type Scalar,
+  typeOfField,
+} from '../../model/index.js'
+import { escapeKey, KEY_END } from '../../sync/index.js'
+import type { Collection } from '../records/catalog.js'
+import { ALL_KEYS, type KeyRange, keyAfter } from '../storage/sorted-file.js'
+import { type Index, keyPart, PRESENT } from './index-key.js'
+
+/** A way to find a query's matches. Each finds them all; the `where` is still tested on each. */
+export interface Plan {
+  /** Missing for the records themselves, in id order. */
+  index?: Index
+  /** The ids to look up, in place of any scan. */
+  ids?: string[]
+  /** The entries that start with one of these, and go on within `range`. */
+  prefixes: string[]
+  range: KeyRange
+  /** The index's fields after the prefixes, and last `id`. */
+  rest: string[]
+  /** The query's order, without fields that have one value, and ending with `id`. */
+  order: Order[]
+  /** How many steps of that order the entries come in. */
+  depth: number
+  /** Every entry found is a match. */
+  exact: boolean
+}
+
+type Test = Extract<Condition, { field: string }>
+
+const MAX_PREFIXES = 4096
+/** More streams than this cost more to merge than to read one after another. */
+const MAX_ORDERED_PREFIXES = 32
+
+function conjunctsOf(condition: Condition | undefined): Condition[] {
+  if (!condition) return []
+  return condition.op === 'and' ? condition.of.flatMap(conjunctsOf) : [condition]
+}
+
+function valuesOf(test: Test): Scalar[] | undefined {
+  return test.op === 'in' ? test.values : test.op === 'eq' ? [test.value] : undefined
+}
+
+export function planQuery(
+  collection: Collection,
+  indexes: readonly Index[],
+  query: QuerySpec,
+): Plan {
+  const conjuncts = conjunctsOf(query.where)
+  const tests = conjuncts.filter((condition) => 'field' in condition)
+  const fixed = (field: string): boolean =>
+    tests.some(
+      (test) =>
+        test.field === field &&
+        valuesOf(test)?.length === 1 &&
+        (!query.after || compileCondition(collection, test)(query.after)),
+    )
+  const order = [
+    ...query.orderBy.filter(({ field }) => !fixed(field)),
+    { field: 'id', descending: false },
+  ]
+  order.length = order.findIndex(({ field }) => field === 'id') + 1
+
+  const consider = (index?: Index): Plan & { score: number } => {
+    const rest = [...(index?.fields ?? []), 'id']
+    const partOf = (field: string, scalar: Scalar): string => {
+      if (scalar === null) return ''
+      if (rest.length === 1) return escapeKey(scalar as string)
+      return keyPart(decodeScalar(operandType(typeOfField(collection, field)), scalar))
+    }
+    let [prefixes, used, score] = [[''], 0, 0]
+    while (rest.length > 1) {
+      const field = rest[0]!
+      const values = tests
+        .flatMap((test) => (test.field === field && [valuesOf(test)]) || [])
+        .find(Boolean)
+      if (!values || values.length * prefixes.length > MAX_PREFIXES) break
+      const parts = [...new Set(values.map((value) => partOf(field, value)))]
+      prefixes = prefixes.flatMap((prefix) => parts.map((part) => `${prefix}${part} `))
+      rest.shift()
+      ;[used, score] = [used + 1, score + 4]
+    }
+    const range = { ...ALL_KEYS }
+    const narrow = (from: string, to: string): void => {
+      if (from > range.from) range.from = from
+      if (to < range.to) range.to = to
+      used++
+    }
+    const least = rest.length > 1 ? PRESENT : ''
+    for (const test of tests) {
+      if (test.field !== rest[0] || test.op === 'in' || test.value === null) continue
+      if (!/^(lte?|gte?|startsWith)$/.test(test.op)) continue
+      const part = partOf(test.field, test.value)
+      // A part is followed by a space, which sorts before anything that could lengthen it.
+      const past = rest.length > 1 ? `${part}!` : keyAfter(part)
+      if (test.op === 'startsWith') narrow(part, part + KEY_END)
+      else if (test.op[0] === 'g') narrow(test.op === 'gt' ? past : part, KEY_END)
+      else narrow(least, test.op === 'lt' ? part : past)
+    }
+    if (range.from || range.to !== KEY_END) score += 2
+    const reverse = order[0]!.descending
+    let depth = 0
+    while (
+      order[depth] &&
+      order[depth]!.field === rest[depth] &&
+      order[depth]!.descending === reverse
+    )
+      depth++
+    if (prefixes.length > MAX_ORDERED_PREFIXES) depth = 0
+    const exact = used === conjuncts.length
+    if (query.count) score += index && exact ? 1 : 0
+    else if (depth && (score || query.limit !== undefined)) score += 1
+    return {
+      index,
+      prefixes,
+      range: { ...range, reverse: depth > 0 && reverse },
+      rest,
+      order,
+      depth,
+      exact,
+      score,
+    }
+  }
+
+  const scan = consider()
+  const ids = tests.flatMap((test) => (test.field === 'id' && [valuesOf(test)]) || []).find(Boolean)
+  if (ids)
+    return { ...scan, ids: [...new Set(ids)].filter((id) => typeof id === 'string'), depth: 0 }
+  return indexes
+    .filter((index) => index.collection === collection)
+    .map(consider)
+    .reduce((best, plan) => (plan.score > best.score ? plan : best), scan)
+}
+
+export function describePlan({ index, ids, depth }: Plan): QueryPlan {
+  return {
+    index: index?.fields ?? null,
+    strategy: ids ? 'id' : index ? 'index' : 'scan',
+    ordered: depth > 0,
+  }
+}

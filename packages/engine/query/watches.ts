@@ -1,0 +1,145 @@
+import { type Patch, toFailure } from '../../model/index.js'
+import { unescapeKey } from '../../sync/index.js'
+import type { Catalog, Collection } from '../records/catalog.js'
+import { addedRuns, changedCells, changesAnything } from '../storage/changes.js'
+import type { Cell } from '../storage/run.js'
+import type { Snapshot } from '../storage/snapshot.js'
+import type { Advance, Store } from '../storage/store.js'
+import { type LiveResult, liveResultOf } from './live-result.js'
+import type { Query } from './run-query.js'
+
+interface Watch {
+  id: number
+  query: Query
+  result: LiveResult
+  /** It must be read afresh. */
+  stale: boolean
+  /** The page is waiting for a patch, even an empty one. */
+  owed: boolean
+}
+
+/** The results that the page is watching, kept up with the store. */
+export class Watches {
+  private readonly store: Store
+  private readonly catalog: Catalog
+  private readonly view: (draft: number | undefined) => Promise<Snapshot>
+  private readonly watches = new Map<number, Watch>()
+  private readonly due = new Set<Watch>()
+  private advances: Advance[] = []
+
+  /** `view` gives the records as the database, or one of its drafts, has them. */
+  constructor(
+    store: Store,
+    catalog: Catalog,
+    view: (draft: number | undefined) => Promise<Snapshot>,
+  ) {
+    this.store = store
+    this.catalog = catalog
+    this.view = view
+  }
+
+  add(id: number, query: Query): void {
+    const watch = { id, query, result: liveResultOf(query), stale: true, owed: true }
+    this.watches.set(id, watch)
+    this.due.add(watch)
+  }
+
+  remove(id: number): void {
+    this.due.delete(this.watches.get(id)!)
+    this.watches.delete(id)
+  }
+
+  advanced(advance: Advance): void {
+    if (this.watches.size) this.advances.push(advance)
+  }
+
+  draftChanged(draft: number): void {
+    for (const watch of this.watches.values())
+      if (watch.query.spec.draft === draft) this.expire(watch)
+  }
+
+  /** Within a turn. Brings every result up to date, and never fails. */
+  async update(emit: (patch: Patch) => void): Promise<void> {
+    await this.followAll()
+    const failed = new Set<Watch>()
+    for (const watch of this.due) {
+      try {
+        if (failed.has(watch)) continue
+        const patch = await this.store.attempt(() => this.read(watch))
+        if (patch || watch.owed) emit({ watch: watch.id, ...(patch ?? { put: [] }) })
+        watch.owed = false
+      } catch (error) {
+        failed.add(watch)
+        watch.stale = watch.owed = true
+        emit({ watch: watch.id, error: toFailure(error, 'storage') })
+        await this.followAll()
+      } finally {
+        this.due.delete(watch)
+      }
+    }
+  }
+
+  private async read(watch: Watch): Promise<Omit<Patch, 'watch'> | undefined> {
+    // An earlier try may have moved the store on, in reopening or mending it.
+    await this.followAll()
+    const { stale, result, query } = watch
+    watch.stale = true
+    const records = await this.view(query.spec.draft)
+    if (stale) await result.load(records)
+    const patch = await result.patch(records)
+    watch.stale = false
+    return patch
+  }
+
+  private async followAll(): Promise<void> {
+    for (const advance of this.advances.splice(0)) {
+      await this.follow(advance).catch(() => this.watches.forEach((watch) => this.expire(watch)))
+    }
+  }
+
+  private expire(watch: Watch): void {
+    watch.stale = true
+    this.due.add(watch)
+  }
+
+  private async follow(advance: Advance): Promise<void> {
+    const { entries } = advance
+    const bulk = entries.some((logged) => addedRuns(logged).length)
+    const unknown = changesAnything(advance) || (bulk && entries.length > 1)
+    if (!unknown && !bulk && !entries.some((logged) => logged.cells.length)) return
+    const followers = new Map<Collection, Watch[]>()
+    for (const watch of this.watches.values()) {
+      const { spec, plan, collection } = watch.query
+      // Running such a query again costs less than reading all that a bulk write changed.
+      const quick =
+        plan.ids || (spec.count ? plan.index && plan.exact : plan.depth && spec.limit !== undefined)
+      if (unknown || watch.stale || spec.draft !== undefined || (bulk && quick)) this.expire(watch)
+      else if (!followers.get(collection)?.push(watch)) followers.set(collection, [watch])
+    }
+    const latest = new Map(entries.flatMap(({ cells }) => cells.map((cell) => [cell.key, cell])))
+    for (const [collection, watches] of followers) {
+      const batches = bulk
+        ? changedCells(advance, entries[0]!, collection.range)
+        : [[...latest.values()]]
+      for await (const cells of batches) await this.offer(advance, collection, watches, cells)
+    }
+  }
+
+  private async offer(
+    advance: Advance,
+    collection: Collection,
+    watches: readonly Watch[],
+    changed: readonly Cell[],
+  ): Promise<void> {
+    const { catalog } = this
+    const prefix = collection.range.from
+    const cells = changed.filter(({ key }) => key.startsWith(prefix))
+    const counted = watches.some(({ query }) => query.spec.count)
+    const before = counted ? await advance.before.records.get(cells.map(({ key }) => key)) : []
+    cells.forEach((cell, index) => {
+      const id = unescapeKey(cell.key.slice(prefix.length))
+      const change = { id, row: catalog.rowOf(cell), before: catalog.rowOf(before[index]) }
+      for (const watch of watches) if (watch.result.change(change)) this.due.add(watch)
+    })
+  }
+}

@@ -1,0 +1,79 @@
+import type { RecordState } from '../../crdt/index.js'
+import { type EngineEvent, type Row, type SchemaSpec, TidemarkError } from '../../model/index.js'
+import { collectionPrefix, decodeRecord, parseRecordKey, unescapeKey } from '../../sync/index.js'
+import type { Cell } from '../storage/run.js'
+import { type KeyRange, prefixRange } from '../storage/sorted-file.js'
+import { type Layout, layoutOf, showRecord } from './shown.js'
+
+export interface Collection extends Layout {
+  /** The keys of its records. */
+  range: KeyRange
+}
+
+const MAX_MISFITS_REPORTED = 100
+
+/** This tab's schema: turns stored records into rows. */
+export class Catalog {
+  readonly collections: readonly Collection[]
+  private readonly byPrefix: ReadonlyMap<string, Collection>
+  private readonly report: (event: EngineEvent) => void
+  private readonly reported = new Set<string>()
+
+  constructor(schema: SchemaSpec, report: (event: EngineEvent) => void) {
+    this.collections = schema.map((spec) => ({
+      ...layoutOf(spec),
+      range: prefixRange(collectionPrefix(spec.name)),
+    }))
+    this.byPrefix = new Map(this.collections.map((c) => [c.range.from, c]))
+    this.report = report
+  }
+
+  named(name: string): Collection {
+    const collection = this.collections.find((candidate) => candidate.name === name)
+    if (collection) return collection
+    throw new TidemarkError('invalid-query', `The schema has no collection "${name}". Add it.`)
+  }
+
+  /** Undefined for a collection that only another version of the app has. */
+  ofKey(key: string): Collection | undefined {
+    return this.byPrefix.get(key.slice(0, key.indexOf(' ') + 1))
+  }
+
+  /** As `ofKey`. The fields of an unknown collection can still be edited, by their stored keys. */
+  layoutOfKey(key: string): Layout {
+    return (
+      this.ofKey(key) ??
+      layoutOf({
+        name: parseRecordKey(key).collection,
+        fields: [],
+        indexes: [],
+        checks: [],
+        conflicts: 'field',
+        winner: 'latest',
+        timestamps: 'commit',
+      })
+    )
+  }
+
+  /** Null for a record that is missing, or does not fit. `state` saves decoding the cell. */
+  rowOf(cell: Cell | undefined, state?: RecordState): Row | null {
+    if (!cell?.text) return null
+    if (cell.row !== undefined) return cell.row
+    const collection = this.ofKey(cell.key)
+    if (!collection) return (cell.row = null)
+    const id = unescapeKey(cell.key.slice(collection.range.from.length))
+    try {
+      return (cell.row = showRecord(collection, id, state ?? decodeRecord(cell.text)))
+    } catch (error) {
+      this.misfit(cell.key, collection.name, id, (error as Error).message)
+      return (cell.row = null)
+    }
+  }
+
+  private misfit(key: string, collection: string, id: string, why: string): void {
+    if (this.reported.has(key) || this.reported.size >= MAX_MISFITS_REPORTED) return
+    this.reported.add(key)
+    const message = `${collection} ${JSON.stringify(id)} does not fit this schema (${why}). It is kept and synced, but left out of results. Update the app, or mend the record with upsert().`
+    this.report({ type: 'error', error: { code: 'invalid-value', message }, collection, id })
+  }
+}

@@ -1,0 +1,47 @@
+import { bornLives, DEFAULT_RANK, hasSeen, lifeOf, type RecordState } from '../../crdt/index.js'
+import { isPlain, type Row, sameValue, type Scalar } from '../../model/index.js'
+import { registerOf } from '../../sync/index.js'
+import type { Layout } from './shown.js'
+
+export interface LostValue {
+  /** The stored key. */
+  field: string
+  /** Of the value that won. */
+  writer: string
+  local?: Scalar
+  remote?: Scalar
+}
+
+interface Side {
+  state: RecordState
+  row: Row | null
+}
+
+/** The values of this device that an arrival replaced without having seen them. */
+export function lostValues(
+  layout: Layout,
+  before: Side,
+  after: Side,
+  isOwn: (writer: string) => boolean,
+): LostValue[] {
+  if (!before.row || !after.row) return []
+  const [was, is] = [bornLives(before.state), bornLives(after.state)]
+  return layout.fields.flatMap(({ name, key, type }) => {
+    if (!isPlain(type) || sameValue(before.row![name], after.row![name])) return []
+    const [loser, winner] = [registerOf(was, key), registerOf(is, key)]
+    if (!loser || !winner || !isOwn(loser.writer) || loser.rank === DEFAULT_RANK) return []
+    // A value that went with its deleted life lost no conflict.
+    const stands = was.some(
+      (life) => life.fields.get(key) === loser && lifeOf(after.state, life.birth),
+    )
+    const seen = is.some((life) => {
+      const held = life.fields.get(key)
+      const sameWrite =
+        held?.kind === 'register' && held.writer === winner.writer && held.n === winner.n
+      return sameWrite && hasSeen(held, life.birth, loser)
+    })
+    return stands && !seen
+      ? [{ field: key, writer: winner.writer, local: loser.value, remote: winner.value }]
+      : []
+  })
+}

@@ -1,0 +1,25 @@
+import { bornLives, compareStamps, type FieldState, type RecordState } from '../../crdt/index.js'
+import type { Inspection } from '../../model/index.js'
+import { statesOf } from '../../sync/index.js'
+import { type Layout, repairOf } from './shown.js'
+
+/** Null for an id that this replica holds nothing of. */
+export function inspectRecord(layout: Layout, state: RecordState): Inspection | null {
+  const lives = bornLives(state)
+  if (!lives.length) return state.ended.size ? { deleted: true, fields: {}, repaired: [] } : null
+  const stampOf = (key: string): FieldState | undefined =>
+    statesOf<FieldState>(lives, key).sort(compareStamps).at(-1)
+  const repaired: string[] = []
+  const shownFrom = new Map<string, string>()
+  for (const group of layout.groups) {
+    const repair = repairOf(group, lives)
+    if (!repair?.values) continue
+    repaired.push(...repair.failed.map((check) => check.name))
+    for (const { key } of group.fields) shownFrom.set(key, group.key)
+  }
+  const fields = layout.fields.flatMap(({ name, key }) => {
+    const stamp = stampOf(shownFrom.get(key) ?? key)
+    return stamp ? [[name, { time: new Date(stamp.time), writer: stamp.writer }] as const] : []
+  })
+  return { deleted: false, fields: Object.fromEntries(fields), repaired }
+}

@@ -1,0 +1,140 @@
+import {
+  DEFAULT_RANK,
+  EXPLICIT_RANK,
+  kindOfKey,
+  type Life,
+  type Register,
+  seenBy,
+  timeToBeat,
+} from '../../crdt/index.js'
+import { type FieldSpec, isPlain, type Scalar, TidemarkError } from '../../model/index.js'
+import { registerOf } from '../../sync/index.js'
+import type { Author } from './field-edit.js'
+import {
+  encodeGroup,
+  failedChecks,
+  type Layout,
+  mergedScalar,
+  repairOf,
+  type Scalars,
+} from './shown.js'
+
+export interface Assignment {
+  value: Scalar | undefined
+  time: number
+  isDefault?: boolean
+}
+
+/** A write needs a later time than it was given, to beat a value that it overwrites. */
+export class TooEarly extends Error {
+  readonly time: number
+
+  constructor(time: number) {
+    super('too early')
+    this.time = time
+  }
+}
+
+/**
+ * The registers that a write sets in each life, given what the app assigned. `fresh` says that the
+ * one life is this write's own. With `label`, a failed check is an error.
+ */
+export function writeRegisters(
+  layout: Layout,
+  lives: readonly Life[],
+  assigned: ReadonlyMap<string, Assignment>,
+  author: Author,
+  fresh: boolean,
+  label?: string,
+): Map<string, Register>[] {
+  const writes =
+    fresh && !layout.groups.length ? assigned : expand(layout, lives, assigned, fresh, label)
+  const { writer, n } = author
+  const mostEdits = layout.winner === 'most-edits'
+  const together = layout.conflicts === 'record'
+  const stampFor = (previous: Register[], time: number, counts: boolean): [number, number] => {
+    const top = previous.reduce((most, register) => Math.max(most, register.rank), DEFAULT_RANK)
+    const rank = counts ? top + 1 : Math.max(top, EXPLICIT_RANK)
+    const rivals = previous.filter((register) => register.rank === rank)
+    const least = Math.max(time, ...rivals.map((register) => timeToBeat(register, writer)))
+    if (least > time && layout.timestamps === 'commit') throw new TooEarly(least)
+    return [rank, least]
+  }
+  const previousOf = (key: string): Register[] => {
+    const previous = registerOf(lives, key)
+    return previous ? [previous] : []
+  }
+  const shared =
+    together && !fresh && writes.size
+      ? stampFor([...writes.keys()].flatMap(previousOf), latestOf(writes), mostEdits)
+      : undefined
+  return lives.map((life) => {
+    const registers = new Map<string, Register>()
+    for (const [key, { value, time: given, isDefault }] of writes) {
+      if (fresh) {
+        const rank = isDefault ? DEFAULT_RANK : EXPLICIT_RANK
+        registers.set(key, { kind: 'register', value, rank, time: given, writer, n })
+        continue
+      }
+      const [rank, time] = shared ?? stampFor(previousOf(key), given, mostEdits && key[0] !== 'g')
+      const seen = seenBy(writer, life.fields.get(key) as Register | undefined, life.birth)
+      registers.set(key, { kind: 'register', value, rank, time, writer, n, seen })
+    }
+    return registers
+  })
+}
+
+function latestOf(writes: ReadonlyMap<string, Assignment>): number {
+  return Math.max(...Array.from(writes.values(), ({ time }) => time))
+}
+
+/** Leaves out what is no change, and adds what checks and `conflicts: 'record'` write along. */
+function expand(
+  layout: Layout,
+  lives: readonly Life[],
+  assigned: ReadonlyMap<string, Assignment>,
+  fresh: boolean,
+  label: string | undefined,
+): Map<string, Assignment> {
+  const repaired: Scalars = new Map()
+  if (!fresh) {
+    for (const group of layout.groups) {
+      try {
+        for (const [key, value] of repairOf(group, lives)?.values ?? []) repaired.set(key, value)
+      } catch {
+        // A value does not fit this schema. This write may be the one that mends it.
+      }
+    }
+  }
+  const shown = (key: string): Scalar | undefined =>
+    repaired.has(key) ? repaired.get(key) : mergedScalar(lives, key, layout.byKey.get(key))
+  const writes = new Map([...assigned].filter(([key, { value }]) => fresh || value !== shown(key)))
+  if (!writes.size && !fresh) return writes
+  const time = fresh ? lives[0]!.time! : latestOf(writes)
+  const restamp = (key: string): void => {
+    if (!writes.has(key)) writes.set(key, { value: shown(key), time })
+  }
+  if (layout.conflicts === 'record' && !fresh) {
+    for (const { key, type } of layout.fields) if (isPlain(type)) restamp(key)
+    for (const key of lives.flatMap((life) => [...life.fields.keys()])) {
+      if (kindOfKey(key) === 'register') restamp(key)
+    }
+  }
+  for (const group of layout.groups) {
+    if (!fresh && !group.fields.some(({ key }) => writes.has(key))) continue
+    const value = ({ key }: FieldSpec): Scalar | undefined =>
+      writes.has(key) ? writes.get(key)!.value : shown(key)
+    const failed = label === undefined ? undefined : failedChecks(group, value)[0]
+    if (failed) {
+      const rule = failed.fields.join(failed.comparison ? ` ${failed.comparison} ` : ', ')
+      throw new TidemarkError(
+        'check-failed',
+        `${label} would fail the check "${failed.name}" (${rule}). Give values that pass it.`,
+      )
+    }
+    for (const { key } of group.fields) if (repaired.has(key)) restamp(key)
+    const isDefault = fresh && group.fields.every(({ key }) => writes.get(key)?.isDefault !== false)
+    writes.set(group.key, { value: encodeGroup(group, value), time, isDefault })
+  }
+  return writes
+}

@@ -1,0 +1,144 @@
+import { bornLives, type Life, type RecordState } from '../../crdt/index.js'
+import {
+  type CheckSpec,
+  type CollectionSpec,
+  decodeScalar,
+  type FieldSpec,
+  isPlain,
+  passes,
+  type Row,
+  type Scalar,
+  TidemarkError,
+} from '../../model/index.js'
+import { readField, registerOf } from '../../sync/index.js'
+
+/** Checks that share fields, and so must be repaired together. */
+export interface CheckGroup {
+  /** The stored key of the register that holds the last valid values of `fields`. */
+  key: string
+  fields: readonly FieldSpec[]
+  checks: readonly CheckSpec[]
+}
+
+/** A collection's spec, prepared for reading and writing its records. */
+export interface Layout extends CollectionSpec {
+  byKey: ReadonlyMap<string, FieldSpec>
+  groups: readonly CheckGroup[]
+}
+
+export function layoutOf(spec: CollectionSpec): Layout {
+  let clusters: CheckSpec[][] = []
+  for (const check of spec.checks) {
+    const shares = (cluster: CheckSpec[]): boolean =>
+      cluster.some(({ fields }) => fields.some((name) => check.fields.includes(name)))
+    clusters = [...clusters.filter((c) => !shares(c)), [...clusters.filter(shares).flat(), check]]
+  }
+  const groups = clusters.map((checks) => {
+    const fields = spec.fields
+      .filter(({ name }) => checks.some((check) => check.fields.includes(name)))
+      .sort((a, b) => (a.key < b.key ? -1 : 1))
+    return { key: `g:${JSON.stringify(fields.map(({ key }) => key))}`, fields, checks }
+  })
+  return { ...spec, byKey: new Map(spec.fields.map((field) => [field.key, field])), groups }
+}
+
+/** Plain values by stored key. An absent one is undefined. */
+export type Scalars = Map<string, Scalar | undefined>
+
+/** What a plain field has merged to, before any repair. */
+export function mergedScalar(
+  lives: readonly Life[],
+  key: string,
+  field?: FieldSpec,
+): Scalar | undefined {
+  const register = registerOf(lives, key)
+  return register ? register.value : field?.fallback
+}
+
+export function encodeGroup(
+  group: CheckGroup,
+  value: (field: FieldSpec) => Scalar | undefined,
+): string {
+  return JSON.stringify(
+    group.fields.map((field) => {
+      const scalar = value(field)
+      return scalar === undefined ? [] : scalar
+    }),
+  )
+}
+
+export function failedChecks(
+  group: CheckGroup,
+  value: (field: FieldSpec) => Scalar | undefined,
+): CheckSpec[] {
+  const values: Record<string, unknown> = {}
+  for (const field of group.fields) {
+    const scalar = value(field)
+    if (scalar !== undefined) values[field.name] = decodeScalar(field.type, scalar)
+  }
+  return group.checks.filter((check) => !passes(check, values))
+}
+
+export interface Repair {
+  failed: CheckSpec[]
+  /** The group's last valid values. Missing when there are none that pass. */
+  values?: Scalars
+}
+
+/** Undefined while the merged values pass. */
+export function repairOf(group: CheckGroup, lives: readonly Life[]): Repair | undefined {
+  const failed = failedChecks(group, (field) => mergedScalar(lives, field.key, field))
+  if (!failed.length) return undefined
+  try {
+    const stored = JSON.parse(registerOf(lives, group.key)!.value as string) as (Scalar | [])[]
+    const values: Scalars = new Map(
+      group.fields.map(({ key }, index) => {
+        const scalar = stored[index]
+        return [key, Array.isArray(scalar) ? undefined : scalar]
+      }),
+    )
+    return failedChecks(group, ({ key }) => values.get(key)).length
+      ? { failed }
+      : { failed, values }
+  } catch {
+    // A version of the app that does not have the check stores no values for it.
+    return { failed }
+  }
+}
+
+/**
+ * What a record shows: a pure function of its merged state. Null when it does not exist.
+ * Throws `invalid-value` when it does not fit the schema.
+ */
+export function showRecord(layout: Layout, id: string, state: RecordState): Row | null {
+  const lives = bornLives(state)
+  if (!lives.length) return null
+  let repaired: Scalars | undefined
+  for (const group of layout.groups) {
+    const repair = repairOf(group, lives)
+    if (!repair) continue
+    if (!repair.values) throw misfit(`it fails the check "${repair.failed[0]!.name}"`)
+    repaired = new Map([...(repaired ?? []), ...repair.values])
+  }
+  const row: Record<string, unknown> = { id }
+  for (const field of layout.fields) {
+    const { name, key, type } = field
+    let value: unknown
+    try {
+      if (!isPlain(type)) value = readField(type, lives, key)
+      else {
+        const scalar = repaired?.has(key) ? repaired.get(key) : mergedScalar(lives, key, field)
+        if (scalar !== undefined) value = decodeScalar(type, scalar)
+      }
+    } catch (error) {
+      throw misfit(`${name}: ${(error as Error).message}`)
+    }
+    if (value !== undefined) row[name] = value
+    else if (!field.optional) throw misfit(`it has no ${name}`)
+  }
+  return row as Row
+}
+
+function misfit(why: string): TidemarkError {
+  return new TidemarkError('invalid-value', why)
+}

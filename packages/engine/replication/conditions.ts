@@ -1,0 +1,26 @@
+/** Lets code wait for conditions on state that changes elsewhere. */
+export class Conditions {
+  private readonly waiting = new Set<() => void>()
+
+  /** Resolves once `holds` returns true, and rejects if it throws. */
+  until(holds: () => boolean): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const test = (): void => {
+        try {
+          if (!holds()) return
+          resolve()
+        } catch (error) {
+          reject(error)
+        }
+        this.waiting.delete(test)
+      }
+      this.waiting.add(test)
+      test()
+    })
+  }
+
+  /** Call after anything that a condition reads has changed. */
+  check(): void {
+    for (const test of this.waiting) test()
+  }
+}

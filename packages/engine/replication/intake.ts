@@ -1,0 +1,180 @@
+import { VClock } from '../../crdt/index.js'
+import {
+  asClock,
+  asLedger,
+  clockOf,
+  type Cursor,
+  type DecodedRecord,
+  encodeRecord,
+  type Intake,
+  KEY_END,
+  mustReconcile,
+  type Span,
+} from '../../sync/index.js'
+import type { Catalog } from '../records/catalog.js'
+import { keyAfter, type KeyRange } from '../storage/sorted-file.js'
+import type { State } from '../storage/state.js'
+import type { Store } from '../storage/store.js'
+import type { Transaction } from '../storage/transaction.js'
+import { stageArrivals } from '../writes/arrivals.js'
+import type { SkewGuard } from './skew.js'
+import { adoptCursor, canAdopt, mergeDelivery, type Staging } from './staging.js'
+
+export interface IntakeContext {
+  store: Store
+  catalog: Catalog
+  skew: SkewGuard
+  /** Outlives the session, so that the next one can go on where it stopped. */
+  staging: Staging
+  now(): number
+  signal: AbortSignal
+  release(): void
+}
+
+function encodeCursor(cursor: Cursor): string {
+  const { round, reached } = cursor
+  return JSON.stringify({ ...cursor, round: round && [...round], reached: [...reached] })
+}
+
+function decodeCursor(text: string): Cursor {
+  const json = JSON.parse(text) as Cursor
+  const { round, listing } = json
+  return {
+    ...json,
+    since: asClock(json.since),
+    round: round && asLedger(round),
+    reached: asLedger(json.reached),
+    touched: asClock(json.touched),
+    listing: listing && { clock: asClock(listing.clock), forgotten: asClock(listing.forgotten) },
+  }
+}
+
+/** A replica that has nothing from anyone else may show a first sync as it comes. */
+function isUnfilled({ ledger, meta }: Pick<State, 'ledger' | 'meta'>): boolean {
+  return !meta.damaged && [...ledger.keys()].every((w) => meta.writers.some(({ id }) => id === w))
+}
+
+const FROM_NOTHING: Cursor = {
+  since: new VClock(),
+  after: '',
+  round: undefined,
+  reached: new Map(),
+  touched: new VClock(),
+  listing: undefined,
+  done: 0,
+}
+
+/** A device's side of one catch-up. */
+export class DeviceIntake implements Intake {
+  readonly resume: Cursor | undefined
+  private readonly context: IntakeContext
+  /** It replaces a damaged database. */
+  private readonly refilling: boolean
+  /** The stored cursor, while the pages of this catch-up are showing as they come. */
+  private fill: string | null = null
+  /** Another tab or peer has filled the database meanwhile, so what was shown proves nothing. */
+  private overtaken = false
+
+  constructor(context: IntakeContext) {
+    this.context = context
+    const { state } = context.store
+    this.refilling = state.meta.damaged
+    if (state.meta.fill && isUnfilled(state) && !context.staging.cursor) this.fill = state.meta.fill
+    this.resume = this.fill ? decodeCursor(this.fill) : context.staging.cursor
+    if (this.refilling) this.resume = FROM_NOTHING
+  }
+
+  async add(
+    records: readonly DecodedRecord[],
+    { after, upTo, complete }: Span,
+    cursor: Cursor,
+  ): Promise<void> {
+    const { store, staging, skew, signal } = this.context
+    await skew.admit(records, signal)
+    const first = !after && cursor.done === records.length && !staging.cursor && !this.fill
+    if (this.refilling && !after && complete) await staging.clear()
+    if (this.fill || (first && upTo !== undefined && isUnfilled(store.state))) {
+      const range = {
+        from: after && keyAfter(after),
+        to: upTo === undefined ? KEY_END : keyAfter(upTo),
+      }
+      const next = encodeCursor(cursor)
+      this.overtaken ||= !(await store.transact(async (tx) => {
+        if (tx.meta.fill === next) return true
+        const ours = !this.fill || tx.meta.fill === this.fill
+        if (!ours || !isUnfilled(tx) || !canAdopt(tx, cursor.round ?? cursor.reached)) return false
+        await this.show(tx, records, cursor, complete ? range : undefined)
+        tx.update({ fill: next })
+        return true
+      }))
+      this.fill = next
+      return
+    }
+    try {
+      await staging.add(records)
+      staging.cursor = cursor
+    } catch (error) {
+      await staging.clear()
+      throw error
+    }
+  }
+
+  async clear(): Promise<void> {
+    const { store, staging } = this.context
+    if (this.fill) await store.transact((tx) => tx.meta.fill && tx.update({ fill: null }))
+    ;[this.fill, this.overtaken] = [null, false]
+    await staging.clear()
+  }
+
+  async publish(cursor: Cursor): Promise<boolean> {
+    const { store, staging, catalog, now } = this.context
+    try {
+      return await store.transact(async (tx) => {
+        if (this.overtaken || !canAdopt(tx, cursor.reached)) return false
+        const clock = clockOf(tx.ledger)
+        if (this.refilling && tx.meta.damaged) return this.refill(tx, cursor)
+        if (clock.covers(clockOf(cursor.reached))) return true
+        // What the catch-up left out because this replica had it, the replica must still have.
+        if (!clock.merge(clockOf(cursor.reached)).covers(cursor.since)) return false
+        if (!this.fill) await mergeDelivery(tx, { catalog, cursor, now: now() }, staging.records())
+        else if (tx.meta.fill !== this.fill || !isUnfilled(tx)) return false
+        adoptCursor(tx, cursor)
+        return true
+      })
+    } finally {
+      await staging.clear()
+    }
+  }
+
+  release(): void {
+    this.context.release()
+  }
+
+  private show(
+    tx: Transaction,
+    records: readonly DecodedRecord[],
+    cursor: Cursor,
+    range: KeyRange | undefined,
+  ): Promise<void> {
+    const { catalog, now } = this.context
+    const clock = clockOf(tx.ledger)
+    if (!range || !mustReconcile(cursor, clock))
+      return stageArrivals(tx, records, { catalog, clock })
+    const lines = records.map(({ key, state }) => ({ key, text: encodeRecord(state) }))
+    return mergeDelivery(tx, { catalog, cursor, now: now() }, [[lines]], range)
+  }
+
+  /** Only a peer that holds all that this replica did can stand in for it. */
+  private async refill(tx: Transaction, cursor: Cursor): Promise<boolean> {
+    const { catalog, staging, now } = this.context
+    if (!cursor.listing || !clockOf(cursor.reached).covers(clockOf(tx.ledger))) return false
+    const forgotten = VClock.from(tx.meta.forgotten).merge(cursor.listing.forgotten).toJSON()
+    tx.replaceRecords()
+    tx.update({ damaged: false, floor: tx.meta.n, fill: null, forgotten })
+    for (const writer of tx.ledger.keys()) tx.rewind(writer, undefined)
+    await mergeDelivery(tx, { catalog, cursor: FROM_NOTHING, now: now() }, staging.records())
+    tx.adopt(tx.base.ledger)
+    tx.adopt(cursor.reached)
+    return true
+  }
+}

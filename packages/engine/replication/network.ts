@@ -1,0 +1,206 @@
+import { fromFailure, type Host, toFailure } from '../../model/index.js'
+import type { Transport } from '../../sync/index.js'
+import type { LinkStatus, Tabs } from '../tabs.js'
+import type { Conditions } from './conditions.js'
+import { Dialer, type DialerContext } from './dialer.js'
+import { Leader } from './leader.js'
+import { combine, statusOfDialer } from './link-status.js'
+import type { Peer } from './peer.js'
+
+export interface NetworkContext extends DialerContext {
+  tabs: Tabs
+  conditions: Conditions
+  /** Reads the log, and resolves with the number of the device's last write. */
+  refresh(): Promise<number>
+  waitingUntil(): number | undefined
+  /** Throws once the database is closed. */
+  assertOpen(): void
+}
+
+/** A token may be stale once, so `settled` fails only on the second refusal in a row. */
+const REFUSALS_TO_FAIL = 2
+
+/** Which of the transports this tab runs, given the leader, the pause and the browser's word. */
+export class Network {
+  paused = false
+  private readonly context: NetworkContext
+  private readonly dialers: Dialer[]
+  private readonly leader: Leader
+  private readonly host: Host
+  private pausedAt = 0
+  private online = true
+  private published = ''
+  private nextSettle = 0
+  private readonly settling = new Map<number, { done: boolean; error?: Error }>()
+  private readonly serving = new Set<string>()
+
+  constructor(transports: readonly Transport[], context: NetworkContext) {
+    const { host, tabs } = context
+    this.context = context
+    this.host = host
+    const changed = (): void => this.changed()
+    this.dialers = transports.map((transport) => new Dialer(transport, { ...context, changed }))
+    const stands = transports.some(({ perTab }) => !perTab)
+    this.leader = new Leader(
+      host,
+      tabs,
+      stands,
+      () => this.ownStatus(true),
+      () => this.steer(),
+    )
+    tabs.on(
+      'hello',
+      () =>
+        this.pausedAt && tabs.post({ type: 'pause', paused: this.paused, stamp: this.pausedAt }),
+    )
+    tabs.on('pause', ({ paused, stamp }) => {
+      if (stamp < this.pausedAt || (stamp === this.pausedAt && !paused)) return
+      ;[this.paused, this.pausedAt] = [paused, stamp]
+      this.steer()
+    })
+    tabs.on('lead', () => this.settling.forEach((_, id) => tabs.post({ type: 'settle', id })))
+    tabs.on('settle', ({ id }, asker) => this.settleFor(asker, id))
+    tabs.on('settled', ({ asker, id, error }) => {
+      const call = asker === tabs.self && this.settling.get(id)
+      if (call) Object.assign(call, { done: true, error: error && fromFailure(error) })
+      context.conditions.check()
+    })
+  }
+
+  /** Another tab holds the connection. */
+  get follows(): boolean {
+    return !!this.leader.status
+  }
+
+  peers(): Peer[] {
+    return this.dialers.flatMap((dialer) => [...dialer.peers])
+  }
+
+  status(): LinkStatus {
+    return this.paused
+      ? { connection: 'offline' }
+      : combine([this.ownStatus(false), this.leader.status])
+  }
+
+  setActive(active: boolean): void {
+    if (active) this.leader.start()
+    else this.leader.stop()
+    this.steer()
+  }
+
+  setPaused(paused: boolean): void {
+    this.paused = paused
+    this.pausedAt = Math.max(this.pausedAt + 1, this.host.now())
+    this.context.tabs.post({ type: 'pause', paused, stamp: this.pausedAt })
+    this.steer()
+    if (!paused) for (const dialer of this.dialers) dialer.hurry()
+  }
+
+  /** The browser can be wrong, so being offline drops the links to servers but does not stop dialing. */
+  setOnline(online: boolean): void {
+    if (online === this.online) return
+    this.online = online
+    for (const dialer of this.dialers) {
+      if (dialer.transport.server) dialer.hangUp()
+      if (online) dialer.hurry()
+    }
+    this.changed()
+  }
+
+  hangUp(): void {
+    for (const dialer of this.dialers) dialer.hangUp()
+  }
+
+  /** Call when a peer's state changes. */
+  changed(): void {
+    for (const dialer of this.dialers) dialer.review()
+    const status = this.leader.leading ? JSON.stringify(this.ownStatus(true)) : ''
+    if (status !== this.published) this.leader.publish()
+    this.published = status
+    this.context.changed()
+  }
+
+  /** One full exchange over every transport, whichever tab runs it. */
+  async settled(): Promise<void> {
+    const { refresh, tabs } = this.context
+    const n = await refresh()
+    const own = this.dialers.filter(({ transport }) => transport.perTab)
+    const shared = async (): Promise<void> => {
+      while (own.length < this.dialers.length && !(await this.settleShared(n))) {
+        const id = this.nextSettle++
+        const call: { done: boolean; error?: Error } = { done: false }
+        this.settling.set(id, call)
+        tabs.post({ type: 'settle', id })
+        await this.until(() => call.done || this.leader.leading).finally(() =>
+          this.settling.delete(id),
+        )
+        if (call.error) throw call.error
+        if (call.done) return
+      }
+    }
+    await Promise.all([shared(), ...own.map((dialer) => this.settle(dialer, n, () => true))])
+    await refresh()
+  }
+
+  private steer(): void {
+    const { ready, leading } = this.leader
+    for (const dialer of this.dialers) {
+      dialer.want(!this.paused && (dialer.transport.perTab ? ready : leading))
+    }
+    this.changed()
+  }
+
+  private ownStatus(sharedOnly: boolean): LinkStatus {
+    const dialers = this.dialers.filter(({ transport }) => !(sharedOnly && transport.perTab))
+    const status = combine(dialers.map((dialer) => statusOfDialer(dialer, this.online)))
+    return { ...status, waitingUntil: this.context.waitingUntil() }
+  }
+
+  private until(holds: () => boolean): Promise<void> {
+    return this.context.conditions.until(() => (this.context.assertOpen(), holds()))
+  }
+
+  private settleFor(asker: string, id: number): void {
+    const { tabs, refresh } = this.context
+    const name = `${asker} ${id}`
+    if (!this.leader.leading || this.serving.has(name)) return
+    this.serving.add(name)
+    refresh()
+      .then((n) => this.settleShared(n))
+      .then(
+        (done) => done && tabs.post({ type: 'settled', asker, id }),
+        (error: unknown) => {
+          // A leader that has closed leaves the call to its successor.
+          if (this.leader.leading)
+            tabs.post({ type: 'settled', asker, id, error: toFailure(error, 'storage') })
+        },
+      )
+      .finally(() => this.serving.delete(name))
+  }
+
+  /** Resolves false when this tab does not lead, or ceases to. */
+  private async settleShared(n: number): Promise<boolean> {
+    const shared = this.dialers.filter(({ transport }) => !transport.perTab)
+    const results = await Promise.all(
+      shared.map((d) => this.settle(d, n, () => this.leader.leading)),
+    )
+    return results.every(Boolean)
+  }
+
+  private async settle(dialer: Dialer, n: number, runs: () => boolean): Promise<boolean> {
+    const ready = (peer: Peer): boolean => peer.session.open && peer.hasThrough(n)
+    dialer.refusals = 0
+    dialer.hurry()
+    for (;;) {
+      await this.until(() => {
+        if (dialer.stopped || dialer.refusals >= REFUSALS_TO_FAIL) throw dialer.error
+        const met = [...dialer.peers].filter((peer) => peer.session.introduced)
+        return !runs() || (met.length > 0 && met.every(ready))
+      })
+      if (!runs()) return false
+      const peers = [...dialer.peers].filter(ready)
+      await Promise.all(peers.map((peer) => peer.session.flush()))
+      if (peers.length && peers.every(ready)) return true
+    }
+  }
+}

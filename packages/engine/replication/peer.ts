@@ -1,0 +1,274 @@
+import { type Failure, type Host, TidemarkError } from '../../model/index.js'
+import {
+  type Aside,
+  clockOf,
+  type Compression,
+  continues,
+  decodeChanges,
+  type Hello,
+  type Intake,
+  type Ledger,
+  type Lineage,
+  lineageOf,
+  type Link,
+  type Page,
+  type Replica,
+  Session,
+  type Want,
+  type Write,
+} from '../../sync/index.js'
+import type { Catalog } from '../records/catalog.js'
+import type { Meta } from '../storage/log-entry.js'
+import { confirmedLedger, currentWriter, heldThrough } from '../storage/own-writers.js'
+import type { Store } from '../storage/store.js'
+import { stageArrivals } from '../writes/arrivals.js'
+import { settleDispute } from '../writes/forks.js'
+import { readPage } from './serving.js'
+import type { SkewGuard } from './skew.js'
+import { Uploader } from './uploader.js'
+
+/** What all the peers of one tab share. */
+export interface PeerContext {
+  store: Store
+  catalog: Catalog
+  host: Host
+  compression: Compression
+  skew: SkewGuard
+  /** Whether a server is configured, or has been met through an app's own transport. */
+  served(): boolean
+  intake(signal: AbortSignal): Promise<Intake>
+  greeted(peer: Peer): void
+  aside(peer: Peer, message: Aside): void
+  changed(peer: Peer): void
+  /** Writes of this writer had to move to another, and some may have been lost. */
+  branched(writer: string): void
+}
+
+/** A server needs acknowledgements only to tell who has what, so they can wait and go together. */
+const ACK_SERVER_MS = 300
+
+/** This device, as one peer sees it. */
+export class Peer implements Replica {
+  readonly hello: Replica['hello']
+  readonly session: Session
+  /** Why the peer cannot take some of this device's writes. */
+  notice: Failure | undefined
+  /** It has been in step at least once, so the link is a healthy one. */
+  healthy = false
+  private readonly context: PeerContext
+  private readonly store: Store
+  private readonly uploader: Uploader
+  private claimed = ''
+  /** Nothing is uploaded until the server's terms are stored. */
+  private admitted = false
+  private confirming = false
+  private cancelAck: (() => void) | undefined
+
+  constructor(link: Link, context: PeerContext) {
+    this.context = context
+    this.store = context.store
+    const { meta } = this.store.state
+    this.hello = {
+      space: meta.space,
+      replica: currentWriter(meta),
+      served: context.served() || undefined,
+    }
+    this.session = new Session(link, this, context)
+    this.uploader = new Uploader(this.store, this.session)
+    void this.session.closed.then(() => this.cancelAck?.())
+  }
+
+  get isServer(): boolean {
+    return !!this.session.peer?.server
+  }
+
+  /** Each side has all that it can get from the other. */
+  get inStep(): boolean {
+    const { session, store } = this
+    if (session.progress || !this.hasThrough(store.state.meta.n) || !session.caughtUp) return false
+    const sent = this.isServer ? store.state.ledger : this.offered()
+    return (
+      !!this.notice || [...sent].every(([writer, { n }]) => session.peerClock.holds(writer) >= n)
+    )
+  }
+
+  greet({ server }: Hello): void {
+    const { store } = this
+    const check = ({ user }: Meta): void => {
+      if (!server || user === null || server.user === user) return
+      if (server.user === undefined && !server.guarded) return
+      throw new TidemarkError(
+        'unauthorized',
+        "This database belongs to another user, and keeps that user's unsent writes. Sign in as them, or open a database with another name.",
+      )
+    }
+    check(store.state.meta)
+    store
+      .transact((tx) => {
+        check(tx.meta)
+        const terms = server ? (server.guarded ? 'guarded' : 'open') : tx.meta.server
+        const user = tx.meta.user ?? server?.user ?? null
+        if (tx.meta.met && terms === tx.meta.server && user === tx.meta.user) return
+        tx.update({ met: true, server: terms, user })
+      })
+      .then(
+        () => {
+          this.admitted = true
+          if (store.state.meta.damaged) this.session.refetch()
+          this.advanced([], true)
+        },
+        (error: unknown) => this.session.close(error),
+      )
+    this.claim()
+    this.context.greeted(this)
+  }
+
+  ledger(): Ledger {
+    return this.store.state.ledger
+  }
+
+  offered(): Ledger {
+    const { ledger, meta } = this.store.state
+    return this.isServer || this.withholds ? confirmedLedger(ledger, meta) : ledger
+  }
+
+  wants(): boolean {
+    return true
+  }
+
+  owns(writer: string): boolean {
+    return writer === currentWriter(this.store.state.meta)
+  }
+
+  read(want: Want): Promise<Omit<Page, 'type'>> {
+    return readPage(this.store, want, () => this.withholds)
+  }
+
+  async apply(writes: readonly Write[], signal: AbortSignal): Promise<void> {
+    const { catalog, skew } = this.context
+    const news = writes.filter(({ writer, n }) => n > (this.ledger().get(writer)?.n ?? 0))
+    if (!news.length || this.store.state.meta.damaged) return
+    const decoded = news.map(decodeChanges)
+    await skew.admit(decoded.flat(), signal)
+    await this.store.transact(async (tx) => {
+      for (const [index, write] of news.entries()) {
+        const held = tx.ledger.get(write.writer)
+        if (write.n <= (held?.n ?? 0)) continue
+        // What follows a write that cannot be applied may depend on it.
+        if (write.writer === currentWriter(tx.meta) || !continues(held, write)) return
+        await stageArrivals(tx, decoded[index]!, { catalog, clock: clockOf(tx.ledger) })
+        for (const { key, flags } of write.changes)
+          if (flags) (tx.note.flags ??= []).push([key, flags])
+        tx.adopt([[write.writer, lineageOf(write)]])
+        tx.relayed.push(write)
+      }
+    })
+  }
+
+  intake(signal: AbortSignal): Promise<Intake> {
+    return this.context.intake(signal)
+  }
+
+  async resolve(
+    writer: string,
+    theirs: Lineage,
+    reason: string | undefined,
+    firm: boolean,
+  ): Promise<void> {
+    const { context, isServer } = this
+    // Where there is a server, its numbering is the one that holds.
+    if (!isServer && context.served()) return
+    const yields = (own: string, other: string): boolean =>
+      isServer || (firm && (!!this.session.peer!.served || own < other))
+    const dispute = { writer, theirs, reason, yields }
+    for (
+      let step;
+      (step = await this.store.transact((tx) =>
+        settleDispute(tx, context.catalog, context.host, dispute),
+      ));
+    ) {
+      if (step === 'branched') context.branched(writer)
+    }
+    this.uploader.restart()
+  }
+
+  async refresh(): Promise<void> {
+    await this.store.refresh()
+  }
+
+  aside(message: Aside): void {
+    if (message.type !== 'notice') return this.context.aside(this, message)
+    this.notice = message.error
+    this.update()
+  }
+
+  update(): void {
+    if (!this.session.open || !this.admitted) return
+    this.claim()
+    this.confirm()
+    if (this.isServer) this.uploader.pump()
+    this.healthy ||= this.inStep
+    this.context.changed(this)
+  }
+
+  /** The store has moved on by these writes, and with `otherwise`, by more than those. */
+  advanced(writes: readonly Write[], otherwise: boolean): void {
+    const { session, store } = this
+    if (!session.open || !this.admitted) return
+    const { meta } = store.state
+    const isOwn = ({ writer }: Write): boolean => meta.writers.some(({ id }) => id === writer)
+    for (const write of this.isServer ? [] : writes) {
+      if (!(this.withholds && isOwn(write))) session.offer(write)
+    }
+    if (otherwise || !this.isServer) session.announce()
+    else {
+      this.cancelAck ??= this.context.host.after(ACK_SERVER_MS, () => {
+        this.cancelAck = undefined
+        session.announce()
+      })
+    }
+    this.update()
+  }
+
+  /** Whether the peer has taken, or cannot take, this device's writes up to `n`. */
+  hasThrough(n: number): boolean {
+    const { meta } = this.store.state
+    if (!this.admitted || !this.session.introduced || this.session.peerClock.inDispute) return false
+    return !meta.damaged && (!!this.notice || !this.confirms || meta.delivered >= n)
+  }
+
+  private claim(): void {
+    const secrets = this.store.state.meta.writers.map(({ secret }) => secret)
+    if (!this.isServer || secrets.join() === this.claimed) return
+    this.claimed = secrets.join()
+    this.session.send({ type: 'claim', secrets })
+  }
+
+  /** Until a server is known to take every write, no peer gets one that it has not taken. */
+  private get withholds(): boolean {
+    const { server } = this.store.state.meta
+    if (this.isServer) return this.session.peer!.server!.guarded
+    return server === 'guarded' || (server === null && this.context.served())
+  }
+
+  private get confirms(): boolean {
+    return this.isServer || !this.context.served()
+  }
+
+  private confirm(): void {
+    const { peerClock } = this.session
+    const through = (meta: Meta): number =>
+      heldThrough(meta, meta.delivered, (w) => peerClock.holds(w))
+    const { meta } = this.store.state
+    if (this.confirming || !this.confirms || through(meta) <= meta.delivered) return
+    this.confirming = true
+    this.store
+      .transact((tx) => {
+        this.confirming = false
+        const delivered = through(tx.meta)
+        if (delivered > tx.meta.delivered)
+          tx.update({ delivered, floor: Math.max(delivered, tx.meta.floor) })
+      })
+      .catch((error: unknown) => this.session.close(error))
+  }
+}

@@ -1,0 +1,24 @@
+import type { Stats } from '../model/index.js'
+import { summarizeRecord } from '../sync/index.js'
+import { filesOf } from './storage/log-entry.js'
+import { ALL_KEYS } from './storage/sorted-file.js'
+import type { State } from './storage/state.js'
+
+/** Reads every record. `bytes` counts characters of stored text, before the browser compresses them. */
+export async function statsOf(state: State): Promise<Stats> {
+  const files = filesOf({ ...state, runs: state.records.runs })
+  const stats = {
+    records: 0,
+    tombstones: 0,
+    bytes: files.reduce((sum, f) => sum + f.bytes, state.log.bytes),
+  }
+  for await (const cells of state.records.scan(ALL_KEYS)) {
+    for (const { text } of cells) {
+      if (!text) continue
+      const { alive, endedAt } = summarizeRecord(text)
+      if (alive) stats.records++
+      if (endedAt !== undefined) stats.tombstones++
+    }
+  }
+  return stats
+}

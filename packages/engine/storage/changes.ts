@@ -1,0 +1,27 @@
+import { regroup } from './merge-sorted.js'
+import type { Cell, Run } from './run.js'
+import { Snapshot } from './snapshot.js'
+import { ALL_KEYS, type KeyRange } from './sorted-file.js'
+import { isCheckpoint, type Logged } from './state.js'
+import type { Advance } from './store.js'
+
+/** The runs that hold what a commit changed, where it was too large for the log. */
+export function addedRuns({ entry }: Logged): Run[] {
+  return isCheckpoint(entry) ? entry.runs.slice(0, Math.max(0, entry.added)) : []
+}
+
+/** Whether any record may have changed, besides those that the entries hold. */
+export function changesAnything({ skipped, entries }: Advance): boolean {
+  return skipped || entries.some(({ entry }) => isCheckpoint(entry) && entry.added < 0)
+}
+
+/** The records that one commit changed, as it left them. Those in the log may be out of range. */
+export async function* changedCells(
+  advance: Advance,
+  logged: Logged,
+  range: KeyRange = ALL_KEYS,
+): AsyncGenerator<readonly Cell[]> {
+  const runs = addedRuns(logged)
+  if (!runs.length) return yield logged.cells
+  yield* regroup(new Snapshot(advance.after.records.cache, new Map(), runs).scan(range), 1024)
+}

@@ -1,0 +1,147 @@
+import { type DBSchema, deleteDB, type IDBPDatabase, type IDBPTransaction, openDB } from 'idb'
+import {
+  fileOfPage,
+  newerFormat,
+  quotaError,
+  type Storage,
+  StorageFault,
+  type StorageOptions,
+} from './storage.js'
+
+interface Layout extends DBSchema {
+  log: { key: number; value: string }
+  pages: { key: string; value: string }
+}
+
+type StoreName = 'log' | 'pages'
+type Writing = IDBPTransaction<Layout, StoreName[], 'readwrite'>
+
+const LAYOUT_VERSION = 1
+/** Overwritten to force a commit to disk. It has no slash, so it is no file's page. */
+const FLUSH_KEY = 'flush'
+
+function translate(error: unknown): never {
+  const name = (error as Error | undefined)?.name
+  if (name === 'QuotaExceededError') throw quotaError(error)
+  throw name === 'VersionError' ? newerFormat() : new StorageFault(error)
+}
+
+export async function openIdbStorage({
+  name,
+  durability,
+  onLost,
+}: StorageOptions): Promise<Storage> {
+  const idbName = `tidemark:${name}`
+  const connect = async (): Promise<IDBPDatabase<Layout>> =>
+    openDB<Layout>(idbName, LAYOUT_VERSION, {
+      upgrade(fresh) {
+        fresh.createObjectStore('log')
+        fresh.createObjectStore('pages')
+      },
+      blocking() {
+        onLost()
+        db.close()
+      },
+      terminated: onLost,
+    })
+  const db = await connect().catch(translate)
+
+  // Issued and committed in one task: a tab frozen here would otherwise block every other tab.
+  async function write<T>(
+    stores: StoreName[],
+    issue: (tx: Writing, requests: Promise<unknown>[]) => T,
+    mode = durability,
+  ): Promise<Awaited<T>> {
+    const tx = db.transaction(stores, 'readwrite', { durability: mode })
+    const requests: Promise<unknown>[] = [tx.done]
+    let result: T
+    try {
+      result = issue(tx, requests)
+      tx.commit()
+    } catch (error) {
+      void Promise.allSettled(requests)
+      tx.abort()
+      throw error
+    }
+    const outcomes = await Promise.allSettled(requests)
+    const failed = outcomes.find((outcome) => outcome.status === 'rejected')
+    if (failed) throw tx.error ?? failed.reason
+    return await result
+  }
+
+  function putAll(
+    tx: Writing,
+    requests: Promise<unknown>[],
+    pages: Iterable<[string, string]>,
+  ): void {
+    for (const [key, text] of pages) requests.push(tx.objectStore('pages').put(text, key))
+  }
+
+  async function read<T>(
+    store: StoreName,
+    issue: (tx: IDBPTransaction<Layout, [StoreName]>) => Promise<T>,
+  ): Promise<T> {
+    const tx = db.transaction(store)
+    const result = issue(tx)
+    tx.done.catch(() => {})
+    tx.commit()
+    return result
+  }
+
+  return {
+    readLog: (after) =>
+      read('log', async ({ store }) => {
+        const range = IDBKeyRange.lowerBound(after, true)
+        const [positions, texts] = await Promise.all([store.getAllKeys(range), store.getAll(range)])
+        return texts.map((text, index) => ({ position: positions[index] as number, text }))
+      }).catch(translate),
+
+    append: (position, text, pages) =>
+      write(pages.size ? ['log', 'pages'] : ['log'], (tx, requests) => {
+        const log = tx.objectStore('log')
+        // A tab that slept through a trimming finds its position free, but not last.
+        const later = log.getKey(IDBKeyRange.lowerBound(position, true))
+        requests.push(later, log.add(text, position))
+        putAll(tx, requests, pages)
+        return later
+      }).then(
+        (later) => later === undefined,
+        (error: unknown) =>
+          (error as Error).name === 'ConstraintError' ? false : translate(error),
+      ),
+
+    readPages: (keys) =>
+      read('pages', ({ store }) => Promise.all(keys.map((key) => store.get(key)))).catch(translate),
+
+    writePages: (pages) =>
+      write(['pages'], (tx, requests) => putAll(tx, requests, pages), 'relaxed').catch(translate),
+
+    remove: (files, position) =>
+      write(
+        ['log', 'pages'],
+        (tx, requests) => {
+          requests.push(tx.objectStore('log').delete(IDBKeyRange.upperBound(position, true)))
+          for (const file of files) {
+            requests.push(tx.objectStore('pages').delete(IDBKeyRange.bound(`${file}/`, `${file}0`)))
+          }
+        },
+        'relaxed',
+      ).catch(translate),
+
+    files: () =>
+      read('pages', ({ store }) => store.getAllKeys()).then(
+        (keys) => [...new Set((keys as string[]).filter((k) => k !== FLUSH_KEY).map(fileOfPage))],
+        translate,
+      ),
+
+    flush: () =>
+      write(['pages'], (tx, all) => putAll(tx, all, [[FLUSH_KEY, '']]), 'strict').catch(translate),
+
+    close: () => db.close(),
+
+    destroy() {
+      db.close()
+      return deleteDB(idbName).catch(translate)
+    },
+  }
+}

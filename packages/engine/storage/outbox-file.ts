@@ -1,0 +1,37 @@
+import type { OutboxFile, Step, StepChange } from './log-entry.js'
+import type { PageCache } from './page-cache.js'
+import type { Scratch } from './scratch.js'
+import { ALL_KEYS, FileWriter, scanFile } from './sorted-file.js'
+
+/** A file that is only read from start to end needs no keys. */
+const NO_KEY = ''
+
+/** A step is a line of JSON, then a line for each change. A change's delta is not escaped again. */
+export async function writeSteps(scratch: Scratch, steps: readonly Step[]): Promise<OutboxFile[]> {
+  if (!steps.length) return []
+  const file = new FileWriter(scratch)
+  for (const { changes, ...step } of steps) {
+    file.add(NO_KEY, JSON.stringify(step))
+    for (const { text, ...change } of changes) {
+      file.add(NO_KEY, `${JSON.stringify(change)}\t${text}`)
+      if (file.ref.lines % 1024 === 0) await scratch.breathe()
+    }
+  }
+  return [{ file: file.finish(), last: steps.at(-1)!.n }]
+}
+
+export async function readSteps(cache: PageCache, { file }: OutboxFile): Promise<Step[]> {
+  const steps: Step[] = []
+  for await (const lines of scanFile(cache, file, ALL_KEYS)) {
+    for (const line of lines) {
+      const [json, text] = line.text.split('\t') as [string, string?]
+      if (text === undefined) steps.push({ ...(JSON.parse(json) as Step), changes: [] })
+      else steps.at(-1)!.changes.push({ ...(JSON.parse(json) as StepChange), text })
+    }
+  }
+  return steps
+}
+
+export function sizeOfStep(step: Step): number {
+  return step.changes.reduce((sum, { key, text }) => sum + key.length + text.length, 64)
+}

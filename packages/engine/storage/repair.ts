@@ -1,0 +1,29 @@
+import type { Transaction } from './transaction.js'
+
+/**
+ * Deals with a file that has a bad page. Returns true when what needed it can now do without.
+ * Records are never dropped: the database is marked, so that a peer refills it.
+ */
+export function repair(tx: Transaction, file: string): boolean {
+  const { records, outbox, meta } = tx.base
+  if (records.runs.some((run) => run.file.id === file)) {
+    if (!meta.damaged) tx.update({ damaged: true })
+    return false
+  }
+  // The writes are in the records too, and reach peers from there.
+  const steps = outbox.find((part) => part.file.id === file && part.last > meta.floor)
+  if (steps) tx.update({ floor: steps.last })
+  if (records.runs.some((run) => Object.values(run.indexes).some((f) => f.some(isBad)))) {
+    tx.checkpoint(
+      records.runs.map((run) => {
+        const sound = Object.entries(run.indexes).filter(([, files]) => !files.some(isBad))
+        return { ...run, indexes: Object.fromEntries(sound) }
+      }),
+    )
+  }
+  return !tx.empty
+
+  function isBad({ id }: { id: string }): boolean {
+    return id === file
+  }
+}

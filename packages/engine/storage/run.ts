@@ -1,0 +1,131 @@
+import { VClock } from '../../crdt/index.js'
+import type { Row } from '../../model/index.js'
+import { type StoredRecord, summarizeRecord } from '../../sync/index.js'
+import { BloomWriter } from './bloom.js'
+import { type Batches, slices } from './merge-sorted.js'
+import type { PageCache } from './page-cache.js'
+import type { Scratch } from './scratch.js'
+import { detached, type FileRef, FileWriter, type KeyRange } from './sorted-file.js'
+
+/** A record as the store holds it. An empty text hides any older one. */
+export interface Cell extends StoredRecord {
+  /** What it shows under this tab's schema, once that has been worked out; null for nothing. */
+  row?: Row | null
+}
+
+/**
+ * Records in key order, with indexes of those records alone. An index entry counts only while no
+ * newer run has its record, so a write never has to find and delete old entries.
+ */
+export interface Run {
+  file: FileRef
+  first: string
+  last: string
+  /** By signature. Each file is sorted by itself. An index that is not listed was never built. */
+  indexes: Record<string, FileRef[]>
+  tombstones?: { count: number; version: Record<string, number>; latest: number }
+}
+
+export interface IndexDefinition {
+  /** Changes with anything in the schema that could change an entry. */
+  signature: string
+  /** The keys of the collection's records. */
+  range: KeyRange
+  /** Undefined for a record that does not show. */
+  entryOf(cell: Cell): string | undefined
+}
+
+export function overlaps(run: Run, range: KeyRange): boolean {
+  return run.last >= range.from && run.first < range.to
+}
+
+export function filesOfRun(run: Run): FileRef[] {
+  return [run.file, ...Object.values(run.indexes).flat()]
+}
+
+export function filterOf(cache: PageCache, run: Run): Promise<string> {
+  return cache.text(`${run.file.id}/filter`)
+}
+
+/** For each page, the writes that it has a part of. */
+export function pageVersionsOf(cache: PageCache, run: Run): Promise<VClock[]> {
+  return cache.parsed(`${run.file.id}/versions`, (text) =>
+    (JSON.parse(text) as Record<string, number>[]).map((json) => VClock.from(json)),
+  )
+}
+
+export class IndexWriter {
+  private readonly scratch: Scratch
+  private readonly indexes: { definition: IndexDefinition; entries: string[]; files: FileRef[] }[]
+
+  constructor(scratch: Scratch, definitions: readonly IndexDefinition[]) {
+    this.scratch = scratch
+    this.indexes = definitions.map((definition) => ({ definition, entries: [], files: [] }))
+  }
+
+  add(cell: Cell): void {
+    for (const index of this.indexes) {
+      const { range, entryOf } = index.definition
+      const entry = cell.key >= range.from && cell.key < range.to ? entryOf(cell) : undefined
+      if (entry !== undefined && index.entries.push(entry) >= this.scratch.tuning.indexChunk) {
+        this.writeChunk(index)
+      }
+    }
+  }
+
+  finish(): Run['indexes'] {
+    for (const index of this.indexes) if (index.entries.length) this.writeChunk(index)
+    return Object.fromEntries(
+      this.indexes.map((index) => [index.definition.signature, index.files]),
+    )
+  }
+
+  private writeChunk(index: { entries: string[]; files: FileRef[] }): void {
+    const file = new FileWriter(this.scratch)
+    for (const entry of index.entries.sort()) file.add(entry, '')
+    index.files.push(file.finish())
+    index.entries = []
+  }
+}
+
+/** Writes cells that come in key order. Returns no run when there are none. */
+export async function writeRun(
+  scratch: Scratch,
+  definitions: readonly IndexDefinition[],
+  cells: Batches<Cell>,
+  onProgress: () => void = () => {},
+): Promise<Run[]> {
+  const file = new FileWriter(scratch)
+  const indexes = new IndexWriter(scratch, definitions)
+  const filter = new BloomWriter()
+  const versions: VClock[] = []
+  const tombstones = { count: 0, version: new VClock(), latest: 0 }
+  let [first, last] = ['', '']
+  for await (const batch of cells) {
+    for (const part of slices(batch, 1024)) {
+      for (const cell of part) {
+        first ||= detached(cell.key)
+        last = cell.key
+        file.add(cell.key, cell.text)
+        filter.add(cell.key)
+        const pageVersion = (versions[file.ref.pages] ??= new VClock())
+        if (!cell.text) continue
+        indexes.add(cell)
+        const { version, endedAt } = summarizeRecord(cell.text)
+        pageVersion.merge(version)
+        if (endedAt === undefined) continue
+        tombstones.count++
+        tombstones.version.merge(version)
+        tombstones.latest = Math.max(tombstones.latest, endedAt)
+      }
+      onProgress()
+      await scratch.breathe()
+    }
+  }
+  if (!first) return []
+  file.attach('filter', filter.finish())
+  file.attach('versions', JSON.stringify(versions))
+  const run: Run = { file: file.finish(), first, last: detached(last), indexes: indexes.finish() }
+  if (tombstones.count) run.tombstones = { ...tombstones, version: tombstones.version.toJSON() }
+  return [run]
+}

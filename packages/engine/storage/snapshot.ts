@@ -1,0 +1,139 @@
+import type { VClock } from '../../crdt/index.js'
+import { summarizeRecord } from '../../sync/index.js'
+import { hashKey, type KeyHash, mayHold } from './bloom.js'
+import { type Batches, byKey, mergeSorted, regroup } from './merge-sorted.js'
+import type { PageCache } from './page-cache.js'
+import { type Cell, filterOf, overlaps, pageVersionsOf, type Run } from './run.js'
+import { firstKeysOf, type KeyRange, lookUp, scanFile } from './sorted-file.js'
+
+/** With more keys than this, even the oldest run's filter costs less than the pages it saves. */
+const FEW_KEYS = 128
+
+/** The records at one position of the log: the recent ones in memory, then runs, newest first. */
+export class Snapshot {
+  readonly cache: PageCache
+  readonly recent: ReadonlyMap<string, Cell>
+  readonly runs: readonly Run[]
+
+  constructor(cache: PageCache, recent: ReadonlyMap<string, Cell>, runs: readonly Run[]) {
+    this.cache = cache
+    this.recent = recent
+    this.runs = runs
+  }
+
+  /** The same with these cells on top. */
+  with(cells: Iterable<Cell>): Snapshot {
+    const recent = new Map(this.recent)
+    for (const cell of cells) recent.set(cell.key, cell)
+    return new Snapshot(this.cache, recent, this.runs)
+  }
+
+  /** Starts to read what any lookup in the range will need. */
+  warm(range: KeyRange): void {
+    const runs = this.runs.filter((run) => overlaps(run, range))
+    for (const run of runs) {
+      firstKeysOf(this.cache, run.file).catch(() => {})
+      if (run !== runs.at(-1)) filterOf(this.cache, run).catch(() => {})
+    }
+  }
+
+  /** The newest cell of each key, empty ones too. */
+  async get(keys: readonly string[]): Promise<(Cell | undefined)[]> {
+    return (await this.locate(keys, this.runs.length)).map((found) => found?.cell)
+  }
+
+  /** As `get`, within the first `depth` runs, and with the run that has each: -1 for a recent one. */
+  async locate(
+    keys: readonly string[],
+    depth: number,
+  ): Promise<({ cell: Cell; run: number } | undefined)[]> {
+    const found = keys.map((key) => {
+      const cell = this.recent.get(key)
+      return cell && { cell, run: -1 }
+    })
+    const open = keys.flatMap((_, index) => (found[index] ? [] : index))
+    const within = this.runs
+      .slice(0, depth)
+      .map((run) => open.filter((index) => keys[index]! >= run.first && keys[index]! <= run.last))
+    const oldest = within.findLastIndex((indexes) => indexes.length)
+    const filters = await Promise.all(
+      within.map((indexes, run) => {
+        const unfiltered = run === oldest && indexes.length <= FEW_KEYS
+        return indexes.length && !unfiltered ? filterOf(this.cache, this.runs[run]!) : undefined
+      }),
+    )
+    // The runs that may have each key, newest first.
+    const hashes: KeyHash[] = []
+    const candidates = new Map<number, number[]>()
+    within.forEach((indexes, run) => {
+      const filter = filters[run]
+      for (const index of indexes) {
+        if (filter && !mayHold(filter, (hashes[index] ??= hashKey(keys[index]!)))) continue
+        if (!candidates.get(index)?.push(run)) candidates.set(index, [run])
+      }
+    })
+    while (candidates.size) {
+      const asked = new Map<number, number[]>()
+      for (const [index, runs] of candidates) {
+        const run = runs.shift()!
+        if (!asked.get(run)?.push(index)) asked.set(run, [index])
+        if (!runs.length) candidates.delete(index)
+      }
+      const read = async ([run, indexes]: [number, number[]]): Promise<void> => {
+        const wanted = indexes.map((index) => keys[index]!)
+        const texts = await lookUp(this.cache, this.runs[run]!.file, wanted)
+        texts.forEach((text, at) => {
+          if (text === undefined) return
+          found[indexes[at]!] = { cell: { key: wanted[at]!, text }, run }
+          candidates.delete(indexes[at]!)
+        })
+      }
+      await Promise.all(Array.from(asked, read))
+    }
+    return found
+  }
+
+  recentIn({ from, to }: KeyRange): Cell[] {
+    return [...this.recent.values()].filter(({ key }) => key >= from && key < to)
+  }
+
+  /** The newest cell of each key in the range, in order, empty ones too. */
+  scan(range: KeyRange): AsyncIterable<readonly Cell[]> {
+    return this.merge(range, (run) => scanFile(this.cache, run.file, range))
+  }
+
+  /** The records in the range with a write that `since` lacks. Reads only pages that have one. */
+  async *changedSince(since: VClock, range: KeyRange): AsyncGenerator<readonly Cell[]> {
+    const lacked = ({ text }: Cell): boolean =>
+      !!text && !since.covers(summarizeRecord(text).version)
+    if (since.isEmpty()) {
+      for await (const cells of this.scan(range)) yield cells.filter((cell) => cell.text)
+      return
+    }
+    const { cache } = this
+    const candidates = this.merge(range, async function* (run) {
+      const versions = await pageVersionsOf(cache, run)
+      yield* scanFile(cache, run.file, range, (page) => !since.covers(versions[page]!))
+    })
+    for await (const cells of regroup(candidates, 64)) {
+      // After a write was taken back, an old cell may be ahead of the one that replaced it.
+      const newest = await this.get(cells.filter(lacked).map((cell) => cell.key))
+      yield (newest as Cell[]).filter(lacked)
+    }
+  }
+
+  private async *merge(
+    range: KeyRange,
+    read: (run: Run) => Batches<Cell>,
+  ): AsyncGenerator<readonly Cell[]> {
+    const compare = range.reverse ? (a: Cell, b: Cell) => byKey(b, a) : byKey
+    const recent = this.recentIn(range).sort(compare)
+    const sources = this.runs.filter((run) => overlaps(run, range)).map(read)
+    for await (const cells of mergeSorted(
+      recent.length ? [[recent], ...sources] : sources,
+      compare,
+    )) {
+      yield cells.filter((cell, index) => cell.key !== cells[index - 1]?.key)
+    }
+  }
+}

@@ -1,0 +1,98 @@
+import { extend, type Ledger, type Lineage } from '../../sync/index.js'
+import type { Applied, Checkpoint, Entry, Meta, OutboxFile, Step } from './log-entry.js'
+import type { PageCache } from './page-cache.js'
+import type { Cell } from './run.js'
+import { Snapshot } from './snapshot.js'
+
+/** The database at one position of its log. Never changed once built. */
+export interface State {
+  position: number
+  records: Snapshot
+  ledger: Ledger
+  meta: Meta
+  /** The outbox is these files, then these steps; those up to `meta.floor` no longer count. */
+  outbox: readonly OutboxFile[]
+  steps: readonly Step[]
+  applied: readonly Applied[]
+  /** The log since the last checkpoint. */
+  log: { entries: number; bytes: number }
+}
+
+/** An intent that a closing page left behind is submitted at the next open, so few tabs suffice. */
+const TABS_REMEMBERED = 64
+
+export function withApplied(known: readonly Applied[], news: readonly Applied[] = []): Applied[] {
+  const others = known.filter(([tab]) => !news.some((applied) => applied[0] === tab))
+  return [...others, ...news].slice(-TABS_REMEMBERED)
+}
+
+/** This device's own tags are kept back to the start of its outbox, to find a fork anywhere in it. */
+export function withLineages(
+  ledger: Ledger,
+  lineages: Iterable<readonly [string, Lineage]>,
+  meta: Meta,
+): Ledger {
+  const next = new Map(ledger)
+  for (const [writer, lineage] of lineages) {
+    const own = meta.writers.at(-1)!.id === writer
+    next.set(writer, extend(next.get(writer), lineage, own ? meta.floor : Infinity))
+  }
+  return next
+}
+
+export function isCheckpoint(entry: Entry): entry is Checkpoint {
+  return 'runs' in entry
+}
+
+export function stateOf(checkpoint: Checkpoint, position: number, cache: PageCache): State {
+  const { runs, ledger, meta, outbox, applied } = checkpoint
+  return {
+    position,
+    records: new Snapshot(cache, new Map(), runs),
+    ledger: new Map(ledger),
+    meta,
+    outbox,
+    steps: [],
+    applied,
+    log: { entries: 0, bytes: 0 },
+  }
+}
+
+/** An entry as read from the log, or as just written: then its cells know their rows already. */
+export interface Logged {
+  position: number
+  bytes: number
+  entry: Entry
+  cells: readonly Cell[]
+}
+
+/** The state after entries that follow one another. */
+export function replay(start: State, entries: readonly Logged[]): State {
+  const from = entries.findLastIndex(({ entry }) => isCheckpoint(entry))
+  const base = entries[from]
+  const state = base ? stateOf(base.entry as Checkpoint, base.position, start.records.cache) : start
+  const appends = entries.slice(from + 1)
+  if (!appends.length) return state
+  let { ledger, meta, applied } = state
+  const steps = [...state.steps]
+  for (const { entry } of appends) {
+    if (isCheckpoint(entry)) continue
+    if (entry.meta) meta = { ...meta, ...entry.meta }
+    if (entry.lineages) ledger = withLineages(ledger, entry.lineages, meta)
+    if (entry.applied) applied = withApplied(applied, entry.applied)
+    for (const step of entry.steps ?? []) steps.push(step)
+  }
+  return {
+    position: appends.at(-1)!.position,
+    records: state.records.with(appends.flatMap(({ cells }) => cells)),
+    ledger,
+    meta,
+    outbox: state.outbox,
+    steps: steps.filter((step) => step.n > meta.floor),
+    applied,
+    log: {
+      entries: state.log.entries + appends.length,
+      bytes: appends.reduce((sum, { bytes }) => sum + bytes, state.log.bytes),
+    },
+  }
+}

@@ -1,0 +1,217 @@
+import { type Ledger, type Lineage, lineageSince, type Write } from '../../sync/index.js'
+import type {
+  Append,
+  Applied,
+  Checkpoint,
+  Entry,
+  Meta,
+  Note,
+  OutboxFile,
+  Step,
+} from './log-entry.js'
+import { byKey } from './merge-sorted.js'
+import { readSteps, sizeOfStep, writeSteps } from './outbox-file.js'
+import { type Cell, type IndexDefinition, type Run, writeRun } from './run.js'
+import type { Scratch } from './scratch.js'
+import { type State, withApplied, withLineages } from './state.js'
+
+export interface TransactionContext {
+  scratch: Scratch
+  indexes: readonly IndexDefinition[]
+  /** No transport will empty the outbox. */
+  offline: boolean
+  /** Asks the other tabs not to commit for a moment, lest this long task have to start again. */
+  holdOthers(): void
+}
+
+/** One attempt at one commit. Nothing shows until the store has appended what it builds. */
+export class Transaction {
+  readonly base: State
+  readonly context: TransactionContext
+  readonly note: Note = {}
+  /** Others' writes that it applies, which are passed on to peers and not stored. */
+  readonly relayed: Write[] = []
+  meta: Meta
+  ledger: Ledger
+  private readonly puts = new Map<string, Cell>()
+  private readonly lineages = new Map<string, Lineage>()
+  private readonly applied = new Map<string, Applied>()
+  private readonly steps: Step[] = []
+  private patch: Partial<Meta> | undefined
+  private bytes = 0
+  private added: Run[] = []
+  private runs: readonly Run[]
+  private outbox: { files: readonly OutboxFile[]; steps: readonly Step[] }
+  private kind: 'append' | 'checkpoint' | 'replacement' = 'append'
+
+  constructor(base: State, context: TransactionContext) {
+    this.base = base
+    this.context = context
+    this.meta = base.meta
+    this.ledger = base.ledger
+    this.runs = base.records.runs
+    this.outbox = { files: base.outbox, steps: base.steps }
+  }
+
+  /** Each key's cell, with what this transaction has put and not spilled. */
+  async get(keys: readonly string[]): Promise<(Cell | undefined)[]> {
+    const { puts } = this
+    if (this.kind === 'replacement') return keys.map((key) => puts.get(key))
+    const cells = await this.base.records.get(keys)
+    return puts.size ? keys.map((key, index) => puts.get(key) ?? cells[index]) : cells
+  }
+
+  put(cell: Cell): void {
+    this.puts.set(cell.key, cell)
+    this.bytes += cell.key.length + cell.text.length
+  }
+
+  /** Writes out what was put, once that is much. Call it only when those keys are done with. */
+  async spill(above = this.context.scratch.tuning.spillBytes): Promise<void> {
+    if (this.bytes <= above || !this.puts.size) return
+    this.added.unshift(...(await this.writeRun(this.puts)))
+    this.puts.clear()
+    this.bytes = 0
+    this.checkpoint()
+  }
+
+  update(patch: Partial<Meta>): void {
+    this.patch = { ...this.patch, ...patch }
+    this.meta = { ...this.meta, ...patch }
+  }
+
+  /** Extends the ledger. */
+  adopt(lineages: Iterable<readonly [string, Lineage]>): void {
+    const news = [...lineages].filter(([w, { n }]) => n > (this.ledger.get(w)?.n ?? 0))
+    if (!news.length) return
+    this.ledger = withLineages(this.ledger, news, this.meta)
+    for (const [writer] of news) this.lineages.set(writer, this.ledger.get(writer)!)
+  }
+
+  /** Puts a writer's entry back. */
+  rewind(writer: string, lineage: Lineage | undefined): void {
+    const ledger = new Map(this.ledger)
+    if (lineage) ledger.set(writer, lineage)
+    else ledger.delete(writer)
+    this.ledger = ledger
+    this.checkpoint()
+  }
+
+  lastApplied(tab: string): Applied | undefined {
+    return this.applied.get(tab) ?? this.base.applied.find((applied) => applied[0] === tab)
+  }
+
+  markApplied(tab: string, seq: number): void {
+    this.applied.set(tab, [tab, seq, this.meta.n])
+  }
+
+  addStep(step: Step): void {
+    this.steps.push(step)
+  }
+
+  /** Empties the outbox, and returns the steps that it held. */
+  async takeSteps(): Promise<Step[]> {
+    const steps = await readOutbox(this.base)
+    this.outbox = { files: [], steps: [] }
+    this.checkpoint()
+    return steps
+  }
+
+  /** Folds the log into pages. With `runs`, those replace the runs that hold the same records. */
+  checkpoint(runs = this.runs): void {
+    this.runs = runs
+    if (this.kind === 'append') this.kind = 'checkpoint'
+  }
+
+  /** Leaves no records but those put from now on. */
+  replaceRecords(): void {
+    this.runs = []
+    this.kind = 'replacement'
+  }
+
+  /** Leaves nothing but `meta`. */
+  clear(meta: Meta): void {
+    this.replaceRecords()
+    this.outbox = { files: [], steps: [] }
+    this.ledger = new Map()
+    this.meta = meta
+  }
+
+  get empty(): boolean {
+    const { puts, lineages, applied, steps, patch } = this
+    const changes = puts.size + lineages.size + applied.size + steps.length
+    return this.kind === 'append' && !changes && !patch
+  }
+
+  async build(): Promise<{ entry: Entry; cells: Cell[] }> {
+    const { foldBytes } = this.context.scratch.tuning
+    const size = this.steps.reduce((sum, step) => sum + sizeOfStep(step), this.bytes)
+    if (this.kind !== 'append' || size > foldBytes) {
+      return { entry: await this.buildCheckpoint(), cells: [] }
+    }
+    const cells = [...this.puts.values()]
+    const entry: Append = { ...this.note, meta: this.patch }
+    if (cells.length) entry.puts = cells.map(({ key, text }) => [key, text])
+    if (this.steps.length) entry.steps = this.steps
+    if (this.applied.size) entry.applied = [...this.applied.values()]
+    if (this.lineages.size) {
+      entry.lineages = Array.from(this.lineages, ([writer, lineage]) => [
+        writer,
+        lineageSince(lineage, this.base.ledger.get(writer)?.n ?? 0),
+      ])
+    }
+    return { entry, cells }
+  }
+
+  private async buildCheckpoint(): Promise<Checkpoint> {
+    await this.spill(0)
+    const replacing = this.kind === 'replacement'
+    const folded = replacing ? [] : await this.writeRun(this.base.records.recent)
+    if (this.context.offline && this.meta.server !== 'guarded') this.boundOutbox()
+    const { floor } = this.meta
+    const steps = [...this.outbox.steps, ...this.steps].filter((step) => step.n > floor)
+    return {
+      ...this.note,
+      runs: [...this.added, ...folded, ...this.runs],
+      added: replacing ? -1 : this.added.length,
+      outbox: [
+        ...this.outbox.files.filter(({ last }) => last > floor),
+        ...(await writeSteps(this.context.scratch, steps)),
+      ],
+      ledger: [...this.ledger],
+      meta: this.meta,
+      applied: withApplied(this.base.applied, [...this.applied.values()]),
+    }
+  }
+
+  /** Older writes can then no longer be taken back. They reach peers as the state of their records. */
+  private boundOutbox(): void {
+    const parts = [
+      ...this.outbox.files.map(({ file, last }) => ({ last, bytes: file.bytes })),
+      ...[...this.outbox.steps, ...this.steps].map((s) => ({ last: s.n, bytes: sizeOfStep(s) })),
+    ]
+    let room = this.context.scratch.tuning.idleOutboxBytes
+    const dropped = parts.findLast(({ bytes }) => (room -= bytes) < 0)
+    if (dropped && dropped.last > this.meta.floor) this.update({ floor: dropped.last })
+  }
+
+  private writeRun(cells: ReadonlyMap<string, Cell>): Promise<Run[]> {
+    const { scratch, indexes, holdOthers } = this.context
+    if (!cells.size) return Promise.resolve([])
+    const sorted = [...cells.values()].sort(byKey)
+    return writeRun(scratch, indexes, [sorted], sorted.length > 1024 ? holdOthers : undefined)
+  }
+}
+
+/** Every step of the outbox; or at least its first `most` writes. */
+export async function readOutbox(
+  { records, outbox, steps, meta }: State,
+  most = Infinity,
+): Promise<Step[]> {
+  const files = outbox.filter(({ last }) => last > meta.floor)
+  const enough = files.findIndex(({ last }) => last >= meta.floor + most) + 1
+  const stored = await Promise.all(
+    files.slice(0, enough || undefined).map((file) => readSteps(records.cache, file)),
+  )
+  return [...stored.flat(), ...(enough ? [] : steps)].filter((step) => step.n > meta.floor)
+}

@@ -1,0 +1,120 @@
+import { bornLives, VClock } from '../crdt/index.js'
+import { type Host, type Operation, TidemarkError } from '../model/index.js'
+import {
+  clockOf,
+  type Cursor,
+  type ExportHeader,
+  exportLines,
+  parseRecordKey,
+  readExport,
+  type StoredRecord,
+} from '../sync/index.js'
+import type { Catalog } from './records/catalog.js'
+import { adoptCursor, canAdopt, mergeDelivery, Staging } from './replication/staging.js'
+import { currentWriter } from './storage/own-writers.js'
+import { ALL_KEYS } from './storage/sorted-file.js'
+import type { Store } from './storage/store.js'
+import { editsOf } from './writes/edits-of.js'
+import { settleDispute } from './writes/forks.js'
+
+const BLOB_PART_LINES = 4096
+
+/** Within a turn. The text goes into blobs as it is made, which the browser may keep on disk. */
+export async function exportDatabase(store: Store): Promise<Blob> {
+  await store.catchUp()
+  // Another device may import it, so it must hold no write whose number could be used again.
+  await store.flush()
+  const { meta, ledger, records } = store.state
+  async function* all(): AsyncGenerator<StoredRecord> {
+    for await (const cells of records.changedSince(new VClock(), ALL_KEYS)) yield* cells
+  }
+  const blobs: Blob[] = []
+  let lines: string[] = []
+  for await (const line of exportLines(meta.space, ledger, VClock.from(meta.forgotten), all())) {
+    if (lines.push(line) < BLOB_PART_LINES) continue
+    blobs.push(new Blob([lines.join('')]))
+    lines = []
+  }
+  return new Blob([...blobs, lines.join('')], { type: 'application/x-ndjson' })
+}
+
+async function* chunksOf(file: Blob): AsyncGenerator<Uint8Array> {
+  const step = 1024 * 1024
+  for (let at = 0; at < file.size; at += step)
+    yield new Uint8Array(await file.slice(at, at + step).arrayBuffer())
+}
+
+/** Within a turn. Merges the file as a peer's catch-up would be: whole, or not at all. */
+export async function importAsPeer(
+  store: Store,
+  catalog: Catalog,
+  host: Host,
+  file: Blob,
+): Promise<void> {
+  const staging = new Staging(store)
+  try {
+    let header!: ExportHeader
+    for await (const batch of readExport(chunksOf(file))) {
+      header = batch.header
+      if (header.space !== store.state.meta.space) break
+      await staging.add(batch.records)
+    }
+    const { space, ledger, forgotten } = header
+    if (space !== store.state.meta.space) {
+      throw new TidemarkError(
+        'incompatible',
+        `The file is of the space ${JSON.stringify(space)}, not this one. Import it with { as: 'copy' }.`,
+      )
+    }
+    const none = new VClock()
+    const listing = { clock: clockOf(ledger), forgotten }
+    const cursor: Cursor = {
+      since: none,
+      after: '',
+      round: undefined,
+      reached: ledger,
+      touched: none,
+      listing,
+      done: 0,
+    }
+    // The file may be from a later life, or a copy, of this very database.
+    const settle = (): Promise<unknown> =>
+      store.commit(async (tx) => {
+        const writer = currentWriter(tx.meta)
+        const theirs = ledger.get(writer)
+        const dispute = theirs && { writer, theirs, yields: () => false }
+        return dispute && !tx.meta.server && settleDispute(tx, catalog, host, dispute)
+      })
+    await settle()
+    await store.commit(async (tx) => {
+      if (!canAdopt(tx, ledger)) {
+        throw new TidemarkError(
+          'incompatible',
+          "The file holds writes that were taken back, or that a copy of this database made. Sync first, or import it with { as: 'copy' }.",
+        )
+      }
+      if (clockOf(tx.ledger).covers(listing.clock)) return
+      await mergeDelivery(tx, { catalog, cursor, now: host.now() }, staging.records())
+      adoptCursor(tx, cursor)
+    })
+  } finally {
+    await staging.clear()
+  }
+}
+
+/** The operations that make this database show each record of the file as the file does. */
+export async function operationsOfCopy(catalog: Catalog, file: Blob): Promise<Operation[]> {
+  const operations: Operation[] = []
+  for await (const { records } of readExport(chunksOf(file))) {
+    for (const { key, state } of records) {
+      const lives = bornLives(state)
+      if (!lives.length) continue
+      operations.push({
+        type: 'upsert',
+        ...parseRecordKey(key),
+        edits: editsOf(catalog.layoutOfKey(key), lives),
+      })
+    }
+  }
+  return operations
+}

@@ -1,0 +1,72 @@
+import type { Host, Operation } from '../../model/index.js'
+import { recordKey } from '../../sync/index.js'
+import type { Catalog } from '../records/catalog.js'
+import { currentWriter } from '../storage/own-writers.js'
+import type { Snapshot } from '../storage/snapshot.js'
+import type { State } from '../storage/state.js'
+import { isRefusal } from './local-writes.js'
+import { type Effect, effectsOf } from './stage-write.js'
+
+interface Draft {
+  /** By record key. */
+  operations: Map<string, Operation[]>
+  view?: { on: State; records: Snapshot }
+}
+
+/** Operations that are not yet written, read as if they were applied to the live records. */
+export class Drafts {
+  private readonly catalog: Catalog
+  private readonly host: Host
+  private readonly drafts = new Map<number, Draft>()
+
+  constructor(catalog: Catalog, host: Host) {
+    this.catalog = catalog
+    this.host = host
+  }
+
+  /** Adds all of the operations, or none. */
+  async edit(state: State, id: number, operations: readonly Operation[]): Promise<void> {
+    const view = await this.view(state, id)
+    const draft = this.drafts.get(id) ?? { operations: new Map<string, Operation[]>() }
+    const added = new Map<string, Operation[]>()
+    for (const operation of operations) {
+      const key = recordKey(operation.collection, operation.id)
+      if (!added.has(key)) added.set(key, [...(draft.operations.get(key) ?? [])])
+      added.get(key)!.push(operation)
+    }
+    const effects = await this.effects(state, [...added.values()].flat())
+    for (const [key, all] of added) draft.operations.set(key, all)
+    const keys = [...added.keys()]
+    const live = (await state.records.get(keys)).map(
+      (cell, at) => cell ?? { key: keys[at]!, text: '' },
+    )
+    draft.view = { on: state, records: view.with([...live, ...effects.map(({ cell }) => cell)]) }
+    this.drafts.set(id, draft)
+  }
+
+  discard(id: number): void {
+    this.drafts.delete(id)
+  }
+
+  async view(state: State, id: number | undefined): Promise<Snapshot> {
+    const draft = id === undefined ? undefined : this.drafts.get(id)
+    if (!draft) return state.records
+    if (draft.view?.on === state) return draft.view.records
+    const effects = await Promise.all(
+      Array.from(draft.operations.values(), (operations) =>
+        // The record shows as it is, say deleted, and committing the draft reports the cause.
+        this.effects(state, operations).catch((error: unknown) => {
+          if (isRefusal(error)) return []
+          throw error
+        }),
+      ),
+    )
+    draft.view = { on: state, records: state.records.with(effects.flat().map(({ cell }) => cell)) }
+    return draft.view.records
+  }
+
+  private effects({ meta, records }: State, operations: readonly Operation[]): Promise<Effect[]> {
+    const author = { writer: currentWriter(meta), n: meta.n + 1, time: this.host.now() }
+    return effectsOf(this.catalog, (keys) => records.get(keys), operations, author)
+  }
+}

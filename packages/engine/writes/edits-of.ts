@@ -1,0 +1,53 @@
+import { kindOfKey, type Life } from '../../crdt/index.js'
+import {
+  type Edit,
+  type Edits,
+  encodeAmount,
+  encodeScalar,
+  isPlain,
+  parseStoredKey,
+  type PlainType,
+  type Scalar,
+  type ValueType,
+} from '../../model/index.js'
+import { readField } from '../../sync/index.js'
+import { type Layout, mergedScalar, repairOf, type Scalars } from '../records/shown.js'
+
+export function scalarOf(type: ValueType, value: unknown): Scalar {
+  return encodeScalar(type as PlainType, value, 'A stored value')
+}
+
+/** The edit that gives a field of this type a value that was read from one. */
+export function assignment(type: ValueType, value: unknown): Edit {
+  if (type.kind === 'counter') return encodeAmount(type, value, 'A counter')
+  if (!('of' in type)) return scalarOf(type, value)
+  if (type.kind !== 'map') {
+    return {
+      op: 'members',
+      values: (value as unknown[]).map((member) => scalarOf(type.of, member)),
+    }
+  }
+  const entries = Object.entries(value as object)
+  return {
+    op: 'entries',
+    entries: entries.map(([key, entry]) => [key, assignment(type.of, entry)]),
+  }
+}
+
+/** The edits that make a record show what these lives do, in fields of other versions of the app too. */
+export function editsOf(layout: Layout, lives: readonly Life[]): Edits {
+  const repaired: Scalars = new Map(
+    layout.groups.flatMap((g) => [...(repairOf(g, lives)?.values ?? [])]),
+  )
+  const edits: Edits = {}
+  for (const key of new Set(lives.flatMap((life) => [...life.fields.keys()]))) {
+    const type = (layout.byKey.get(key) ?? parseStoredKey(key))?.type
+    if (kindOfKey(key) === 'register' && key[0] !== 'g') {
+      const value = repaired.has(key) ? repaired.get(key) : mergedScalar(lives, key)
+      edits[key] = value === undefined ? { op: 'unset' } : value
+    } else if (type && !isPlain(type) && (type.kind !== 'custom' || type.merge)) {
+      edits[key] = assignment(type, readField(type, lives, key))
+    }
+  }
+  return edits
+}

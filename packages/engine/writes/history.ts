@@ -1,0 +1,62 @@
+import type { Operation } from '../../model/index.js'
+import type { Catalog } from '../records/catalog.js'
+import type { Transaction } from '../storage/transaction.js'
+import { inverseOf } from './inverse.js'
+import type { Effect } from './stage-write.js'
+
+export type Direction = 'undo' | 'redo'
+
+export interface Moment {
+  n: number
+  bytes: number
+  records: { key: string; before: string; after: string }[]
+}
+
+const MAX_MOMENTS = 100
+const MAX_BYTES = 16 * 1024 * 1024
+
+/** This tab's last writes, in memory, for undo and redo. Each is undone by a new write. */
+export class History {
+  private readonly stacks: Record<Direction, Moment[]> = { undo: [], redo: [] }
+
+  /** Notes a write: one of the app's own, or one that travelled in a `direction`. */
+  record(n: number, effects: readonly Effect[], direction?: Direction): void {
+    if (!effects.length) return
+    if (!direction) this.stacks.redo = []
+    const stack = this.stacks[direction === 'undo' ? 'redo' : 'undo']
+    const bytes = effects.reduce(
+      (sum, { before, cell }) => sum + before.length + cell.text.length,
+      0,
+    )
+    if (bytes > MAX_BYTES) return void stack.splice(0)
+    const records = effects.map(({ before, cell }) => ({ key: cell.key, before, after: cell.text }))
+    stack.push({ n, bytes, records })
+    let total = stack.reduce((sum, moment) => sum + moment.bytes, 0)
+    while (stack.length > MAX_MOMENTS || total > MAX_BYTES) total -= stack.shift()!.bytes
+  }
+
+  last(direction: Direction): Moment | undefined {
+    return this.stacks[direction].at(-1)
+  }
+
+  /** Drops a write that has been undone or refused; or without `n`, all of them. */
+  forget(n?: number): void {
+    for (const direction of ['undo', 'redo'] as const) {
+      this.stacks[direction] = this.stacks[direction].filter(
+        (moment) => n !== undefined && moment.n !== n,
+      )
+    }
+  }
+}
+
+export async function operationsBack(
+  tx: Transaction,
+  catalog: Catalog,
+  moment: Moment,
+): Promise<Operation[]> {
+  const cells = await tx.get(moment.records.map(({ key }) => key))
+  const isOwn = (writer: string): boolean => tx.meta.writers.some(({ id }) => id === writer)
+  return moment.records.flatMap((record, index) =>
+    inverseOf(catalog, { ...record, now: cells[index]?.text ?? '' }, isOwn),
+  )
+}

@@ -1,0 +1,101 @@
+import {
+  type Host,
+  type Intent,
+  type Operation,
+  randomName,
+  TidemarkError,
+} from '../../model/index.js'
+import type { Catalog } from '../records/catalog.js'
+import { TAG_LENGTH } from '../storage/own-writers.js'
+import type { Store } from '../storage/store.js'
+import type { Transaction } from '../storage/transaction.js'
+import { type Effect, nextEffects, stageWrite } from './stage-write.js'
+
+/** A write whose operations may depend on the state that it is applied to. */
+export interface Request extends Omit<Intent, 'operations'> {
+  operations: readonly Operation[] | ((tx: Transaction) => Promise<readonly Operation[]>)
+}
+
+export type Outcome =
+  /** `n` is the write's number or, where it changed nothing, that of the device's last write. */
+  { n: number; effects: readonly Effect[] } | { error: unknown }
+
+/** Saves this tab's writes. Those that wait together share one commit, and fail one by one. */
+export class LocalWrites {
+  private readonly store: Store
+  private readonly catalog: Catalog
+  private readonly host: Host
+  /** Whether this engine has begun a tag. Until then, the stored one may be a copy's too. */
+  private tagged = false
+
+  constructor(store: Store, catalog: Catalog, host: Host) {
+    this.store = store
+    this.catalog = catalog
+    this.host = host
+  }
+
+  /** Within a turn. */
+  async commit(requests: readonly Request[]): Promise<Outcome[]> {
+    // What an earlier try made of each, in case that try landed behind a fault.
+    const tried = new Map<Request, Outcome>()
+    let wrote = false
+    try {
+      const outcomes = await this.store.commit(async (tx) => {
+        const results: Outcome[] = []
+        tx.note.tab = requests[0]!.tab
+        for (const request of requests) {
+          const [, seq = 0, n = 0] = tx.lastApplied(request.tab) ?? []
+          const outcome =
+            request.seq > seq
+              ? await this.stage(tx, request)
+              : (tried.get(request) ?? { n, effects: [] })
+          tried.set(request, outcome)
+          results.push(outcome)
+        }
+        wrote = tx.meta.n > tx.base.meta.n
+        return results
+      })
+      this.tagged ||= wrote
+      return outcomes
+    } catch (error) {
+      return requests.map(() => ({ error }))
+    }
+  }
+
+  /** Storage may have been replaced by an earlier copy of itself. */
+  forgetTag(): void {
+    this.tagged = false
+  }
+
+  /** Adds a write to the transaction, under this engine's tag. */
+  add(tx: Transaction, effects: readonly Effect[], time: number): void {
+    const begun = this.tagged || tx.meta.tag !== tx.base.meta.tag
+    if (!begun || !tx.meta.tag) tx.update({ tag: randomName(this.host, TAG_LENGTH) })
+    stageWrite(tx, effects, tx.meta.tag!, time)
+  }
+
+  private async stage(tx: Transaction, request: Request): Promise<Outcome> {
+    const { tab, seq, time } = request
+    try {
+      const operations =
+        typeof request.operations === 'function' ? await request.operations(tx) : request.operations
+      const effects = await nextEffects(tx, this.catalog, operations, time)
+      if (effects.length) {
+        this.add(tx, effects, time)
+        tx.markApplied(tab, seq)
+      }
+      return { n: tx.meta.n, effects }
+    } catch (error) {
+      if (!isRefusal(error)) throw error
+      return { error }
+    }
+  }
+}
+
+/** Whether a write itself is at fault, and not the storage under it. */
+export function isRefusal(error: unknown): error is TidemarkError {
+  return (
+    error instanceof TidemarkError &&
+    !['storage', 'quota', 'closed', 'incompatible'].includes(error.code)
+  )
+}

@@ -1,0 +1,160 @@
+import { DEFAULT_RANK, joinRecords, NO_RECORD, type RecordState } from '../../crdt/index.js'
+import { type Edits, LIMITS, type Operation, TidemarkError } from '../../model/index.js'
+import {
+  decodeRecord,
+  encodeRecord,
+  lineageOf,
+  parseRecordKey,
+  recordKey,
+  tagAt,
+  type WriteId,
+} from '../../sync/index.js'
+import type { Catalog } from '../records/catalog.js'
+import type { Author } from '../records/field-edit.js'
+import { editRecord } from '../records/record-edit.js'
+import { TooEarly } from '../records/register-edit.js'
+import type { StepChange } from '../storage/log-entry.js'
+import { slices } from '../storage/merge-sorted.js'
+import { currentWriter } from '../storage/own-writers.js'
+import type { Cell } from '../storage/run.js'
+import type { Transaction } from '../storage/transaction.js'
+import { diffText } from './text-patch.js'
+
+/** What a write does to one record. */
+export interface Effect {
+  cell: Cell
+  /** The record's text before; empty when there was none. */
+  before: string
+  change: StepChange
+}
+
+interface Target {
+  key: string
+  operations: Operation[]
+  cell?: Cell
+}
+
+const LARGE_WRITE = 2048
+
+/** Works out a write against the records that `get` reads, and changes nothing. */
+export async function effectsOf(
+  catalog: Catalog,
+  get: (keys: readonly string[]) => Promise<(Cell | undefined)[]>,
+  operations: readonly Operation[],
+  author: Author,
+  onProgress: () => void = () => {},
+): Promise<Effect[]> {
+  const targets = new Map<string, Target>()
+  for (const operation of operations) {
+    const key = recordKey(operation.collection, operation.id)
+    if (!targets.get(key)?.operations.push(operation))
+      targets.set(key, { key, operations: [operation] })
+  }
+  const parts = [...slices([...targets.keys()].sort(), LARGE_WRITE)]
+  const sorted: Target[] = []
+  for (const keys of parts) {
+    if (parts.length > 1) onProgress()
+    const cells = await get(keys)
+    keys.forEach((key, index) => {
+      const target = targets.get(key)!
+      target.cell = cells[index]
+      sorted.push(target)
+    })
+  }
+  let time = Math.max(0, Math.floor(author.time))
+  for (;;) {
+    // One time serves the whole write, so all of it is worked out again if any part needs a later one.
+    const stamped = { ...author, time }
+    const effects: Effect[] = []
+    let size = 0
+    sorted.forEach((target, index) => {
+      if (index % LARGE_WRITE === LARGE_WRITE - 1) onProgress()
+      try {
+        const effect = effectOn(catalog, target, stamped)
+        if (!effect) return
+        effects.push(effect)
+        if ((size += target.key.length + effect.change.text.length) > LIMITS.writeBytes)
+          throw tooLarge()
+      } catch (error) {
+        if (!(error instanceof TooEarly)) throw error
+        time = Math.max(time, error.time)
+      }
+    })
+    if (time === stamped.time) return effects
+  }
+}
+
+export function tooLarge(): TidemarkError {
+  return new TidemarkError(
+    'limit',
+    `A write is over ${LIMITS.writeBytes / 2 ** 20} MiB. Split it into several writes.`,
+  )
+}
+
+function effectOn(catalog: Catalog, target: Target, author: Author): Effect | undefined {
+  const { key, operations } = target
+  const before = target.cell?.text ?? ''
+  const previous = decodeRecord(before)
+  const delta = editRecord(catalog.layoutOfKey(key), previous, operations, author)
+  if (!delta) return undefined
+  const state = joinRecords(previous, delta)
+  const cell: Cell = { key, text: encodeRecord(state), row: undefined }
+  catalog.rowOf(cell, state)
+  const change: StepChange = { key, text: previous === NO_RECORD ? cell.text : encodeRecord(delta) }
+  const flags = operations.reduce<number | undefined>((last, next) => next.flags ?? last, undefined)
+  if (flags) change.flags = flags
+  if (before) change.undo = diffText(cell.text, before)
+  if (operations.length > 1 || operations[0]!.type !== 'insert' || !isPlainInsert(delta)) {
+    change.operations = operations
+  }
+  return { cell, before, change }
+}
+
+function isPlainInsert(delta: RecordState): boolean {
+  for (const field of delta.lives[0]!.fields.values()) {
+    if (field.kind !== 'register' || field.value === undefined) return false
+  }
+  return true
+}
+
+/** What the app asked for, in a change of the outbox. */
+export function operationsOf({ key, text, flags, operations }: StepChange): Operation[] {
+  if (operations) return operations
+  const { fields, time } = decodeRecord(text).lives[0]!
+  const [edits, defaults]: [Edits, Edits] = [{}, {}]
+  for (const [name, field] of fields) {
+    if (field.kind !== 'register' || name[0] === 'g') continue
+    ;(field.rank === DEFAULT_RANK ? defaults : edits)[name] = field.value!
+  }
+  return [{ type: 'insert', ...parseRecordKey(key), edits, defaults, flags, time: time! }]
+}
+
+/** Adds the device's next write to the transaction, and to the outbox. */
+export function stageWrite(
+  tx: Transaction,
+  effects: readonly Effect[],
+  tag: string,
+  time: number,
+): void {
+  const [writer, n] = [currentWriter(tx.meta), tx.meta.n + 1]
+  const parent = tagAt(tx.ledger.get(writer), n - 1) ?? ''
+  const id: WriteId = parent === tag ? { writer, n, tag } : { writer, n, tag, parent }
+  for (const { cell, change } of effects) {
+    tx.put(cell)
+    if (change.flags) (tx.note.flags ??= []).push([change.key, change.flags])
+  }
+  tx.update({ n })
+  tx.adopt([[writer, lineageOf(id)]])
+  tx.addStep({ n, write: { ...id, time }, changes: effects.map(({ change }) => change) })
+}
+
+/** Works out the device's next write against what the transaction holds so far. */
+export function nextEffects(
+  tx: Transaction,
+  catalog: Catalog,
+  operations: readonly Operation[],
+  time: number,
+): Promise<Effect[]> {
+  const author = { writer: currentWriter(tx.meta), n: tx.meta.n + 1, time }
+  return effectsOf(catalog, (keys) => tx.get(keys), operations, author, tx.context.holdOthers)
+}

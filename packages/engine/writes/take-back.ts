@@ -1,0 +1,103 @@
+import { joinRecords, VClock } from '../../crdt/index.js'
+import { decodeRecord, derivedName, encodeRecord, lineageAt } from '../../sync/index.js'
+import type { Catalog } from '../records/catalog.js'
+import type { Step } from '../storage/log-entry.js'
+import {
+  newWriter,
+  SECRET_LENGTH,
+  succeededBy,
+  TAG_LENGTH,
+  writersAfter,
+} from '../storage/own-writers.js'
+import type { Cell } from '../storage/run.js'
+import type { Snapshot } from '../storage/snapshot.js'
+import type { Transaction } from '../storage/transaction.js'
+import { stageArrivals } from './arrivals.js'
+import { isRefusal } from './local-writes.js'
+import { keepRejected } from './rejections.js'
+import { type Effect, nextEffects, operationsOf, stageWrite } from './stage-write.js'
+import { patchText } from './text-patch.js'
+
+/** The records that the last steps of the outbox touched, as they were before those steps. */
+async function undoSteps(records: Snapshot, steps: readonly Step[]): Promise<Map<string, Cell>> {
+  const keys = [...new Set(steps.flatMap(({ changes }) => changes.map(({ key }) => key)))]
+  const found = await records.get(keys)
+  const cells = new Map(keys.map((key, index) => [key, { key, text: found[index]?.text ?? '' }]))
+  for (const { changes } of steps.toReversed()) {
+    for (const { key, undo } of changes) {
+      cells.set(key, { key, text: undo ? patchText(cells.get(key)!.text, undo) : '' })
+    }
+  }
+  return cells
+}
+
+/** The records as they would be had this device made none of the writes in its outbox. */
+export async function withoutOutbox(records: Snapshot, steps: readonly Step[]): Promise<Snapshot> {
+  const cells = await undoSteps(records, steps)
+  for (const { key, text } of steps.flatMap((step) => (step.write ? [] : step.changes))) {
+    const state = joinRecords(decodeRecord(cells.get(key)!.text), decodeRecord(text))
+    cells.set(key, { key, text: encodeRecord(state) })
+  }
+  return records.with(cells.values())
+}
+
+export type Cause =
+  /** The server holds an empty write with this tag in the first one's place. */
+  | { refused: string; voidTag: string }
+  /** Another copy of this database has used their numbers. */
+  | { forked: true }
+
+/**
+ * Takes back the outbox's writes from number `from` on, and issues them again, each on what it saw
+ * the first time. They keep their numbers. Their new tags and writer follow from the old ones, so
+ * two copies of a database that both hold a write reissue it as one and the same.
+ */
+export async function reissue(
+  tx: Transaction,
+  catalog: Catalog,
+  from: number,
+  cause: Cause,
+): Promise<void> {
+  const all = await tx.takeSteps()
+  const steps = all.filter((step) => step.n >= from)
+  for (const step of all) if (step.n < from) tx.addStep(step)
+  for (const cell of (await undoSteps(tx.base.records, steps)).values()) tx.put(cell)
+
+  const writers = writersAfter(tx.meta, from - 1)
+  for (const { id } of writers) tx.rewind(id, lineageAt(tx.ledger.get(id), from - 1))
+  const { secret, from: since } = writers[0]!
+  const next =
+    'forked' in cause
+      ? newWriter(derivedName(`${secret} ${from} ${steps[0]!.write!.tag}`, SECRET_LENGTH), from)
+      : newWriter(secret, since)
+  // Where this device has since moved on from the refused write's writer, its successors follow suit.
+  const later = 'forked' in cause ? [] : tx.meta.writers.filter((writer) => writer.from > from)
+  tx.update({ writers: succeededBy(tx.meta, next), n: from - 1, tag: null })
+
+  for (const step of steps) {
+    const { write, changes } = step
+    if (!write) {
+      const arrivals = changes.flatMap(({ key, text }) =>
+        text ? { key, state: decodeRecord(text) } : [],
+      )
+      await stageArrivals(tx, arrivals, { catalog, clock: new VClock(), again: true })
+      continue
+    }
+    if (later[0]?.from === step.n) tx.update({ writers: [...tx.meta.writers, later.shift()!] })
+    if ('refused' in cause && step.n === from) {
+      keepRejected(tx, step, cause.refused)
+      stageWrite(tx, [], cause.voidTag, write.time)
+      tx.update({ floor: from, delivered: from })
+      continue
+    }
+    let effects: Effect[] = []
+    try {
+      effects = await nextEffects(tx, catalog, changes.flatMap(operationsOf), write.time)
+    } catch (error) {
+      if (!isRefusal(error)) throw error
+      keepRejected(tx, step, `It built on a write that was taken back: ${error.message}`)
+    }
+    stageWrite(tx, effects, derivedName(`${write.tag} ${from}`, TAG_LENGTH), write.time)
+  }
+  if (later.length) tx.update({ writers: [...tx.meta.writers, ...later] })
+}

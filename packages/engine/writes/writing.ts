@@ -1,0 +1,134 @@
+import { type Host, type Intent, LIMITS, type Operation, TidemarkError } from '../../model/index.js'
+import type { Catalog } from '../records/catalog.js'
+import type { Advance, Store } from '../storage/store.js'
+import { Drafts } from './drafts.js'
+import { type Direction, History, operationsBack } from './history.js'
+import { LocalWrites, type Outcome, type Request } from './local-writes.js'
+import { tooLarge } from './stage-write.js'
+
+/** How a call ends. It is told within the turn, so that its answer travels with its patches. */
+export type Settle = (outcome: { value?: unknown } | { error: unknown }) => void
+
+const MAX_BATCH = 512
+
+/** The page's writes: their order, their batching, their drafts and their history. */
+export class Writing {
+  readonly drafts: Drafts
+  private readonly store: Store
+  private readonly catalog: Catalog
+  private readonly local: LocalWrites
+  private readonly history = new History()
+  /** By seq: the write's number, negated where it changed nothing and so cannot be refused. */
+  private numbers = new Map<number, number>()
+  private readonly refused = new Map<number, string>()
+  private batch: { request: Request; settle: Settle }[] | undefined
+  private leading: Operation[][] = []
+  private leadingLength = 0
+  /** Rises when storage is found cleared. */
+  private epoch = 0
+
+  constructor(store: Store, catalog: Catalog, host: Host) {
+    this.store = store
+    this.catalog = catalog
+    this.local = new LocalWrites(store, catalog, host)
+    this.drafts = new Drafts(catalog, host)
+  }
+
+  /** Call before queueing anything else, which a later write must not overtake. */
+  endBatch(): void {
+    this.batch = undefined
+  }
+
+  slice(json: string | null): void {
+    if (json === null) [this.leading, this.leadingLength] = [[], 0]
+    else if ((this.leadingLength += json.length) <= LIMITS.writeBytes)
+      this.leading.push(JSON.parse(json) as Operation[])
+  }
+
+  write(intent: Intent, settle: Settle): void {
+    const operations = [...this.leading, intent.operations].flat()
+    const oversized = this.leadingLength > LIMITS.writeBytes
+    this.slice(null)
+    if (oversized) return settle({ error: tooLarge() })
+    const entry = { request: { ...intent, operations }, settle }
+    if (this.batch && this.batch.length < MAX_BATCH && this.batch[0]!.request.tab === intent.tab) {
+      this.batch.push(entry)
+      return
+    }
+    const batch = (this.batch = [entry])
+    void this.store.inTurn(async () => {
+      if (this.batch === batch) this.endBatch()
+      const outcomes = await this.local.commit(batch.map(({ request }) => request))
+      batch.forEach((call, index) => call.settle(this.note(call.request, outcomes[index]!)))
+    })
+  }
+
+  /** Within a turn. A write whose operations come from elsewhere. */
+  async writeNow(request: Request, direction?: Direction): Promise<void> {
+    const outcome = this.note(request, (await this.local.commit([request]))[0]!, direction)
+    if ('error' in outcome) throw outcome.error
+  }
+
+  /** Within a turn. */
+  async travel(direction: Direction, intent: Omit<Intent, 'operations'>): Promise<boolean> {
+    const moment = this.history.last(direction)
+    if (!moment) return false
+    try {
+      await this.writeNow(
+        { ...intent, operations: (tx) => operationsBack(tx, this.catalog, moment) },
+        direction,
+      )
+    } catch (error) {
+      // One that a check now forbids must not stand in the way of those before it.
+      if ((error as TidemarkError).code === 'check-failed') this.history.forget(moment.n)
+      throw error
+    }
+    this.history.forget(moment.n)
+    return true
+  }
+
+  /** The number that a saved write is synced with, and a test that throws once it never will be. */
+  fateOf(seq: number): { n: number; check: () => void } {
+    const { epoch } = this
+    const n = this.numbers.get(seq)
+    const check = (): void => {
+      if (n === undefined || epoch !== this.epoch) {
+        throw new TidemarkError(
+          'storage',
+          'The write is not in storage, which may have been cleared. Make it again.',
+        )
+      }
+      const reason = this.refused.get(n)
+      if (reason !== undefined) throw new TidemarkError('rejected', reason)
+    }
+    return { n: Math.abs(n ?? 0), check }
+  }
+
+  advanced({ before, after, skipped }: Advance): void {
+    if (skipped) this.local.forgetTag()
+    if (after.meta.id !== before.meta.id) {
+      this.epoch++
+      this.numbers = new Map()
+      this.refused.clear()
+      this.history.forget()
+    }
+    if (after.meta.rejections === before.meta.rejections) return
+    for (const { n, reason } of after.meta.rejections) {
+      this.refused.set(n, reason)
+      this.history.forget(n)
+    }
+  }
+
+  private note(
+    { tab, seq }: Request,
+    outcome: Outcome,
+    direction?: Direction,
+  ): Parameters<Settle>[0] {
+    if ('error' in outcome) return outcome
+    // What another tab left behind is not this tab's to undo.
+    if (tab !== this.store.tab) return {}
+    this.numbers.set(seq, outcome.effects.length ? outcome.n : -outcome.n)
+    this.history.record(outcome.n, outcome.effects, direction)
+    return {}
+  }
+}

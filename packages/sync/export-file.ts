@@ -1,0 +1,110 @@
+import type { VClock } from '../crdt/index.js'
+import { LIMITS, TidemarkError, toError } from '../model/index.js'
+import { checksum } from './checksum.js'
+import type { Ledger } from './ledger.js'
+import { asCount, asObject, asString, malformed, parseJson } from './malformed.js'
+import { asClock, asLedger } from './message-codec.js'
+import { decodeRecord, type StoredRecord } from './record-codec.js'
+import { asRecordKey, parseRecordKey, recordKey } from './record-key.js'
+import type { DecodedRecord } from './replica.js'
+import { textLines } from './text-lines.js'
+
+const FORMAT = 'tidemark'
+export const EXPORT_VERSION = 1
+
+export interface ExportHeader {
+  space: string
+  ledger: Ledger
+  forgotten: VClock
+}
+
+/** The lines of an export file, each with its newline. `records` come in key order. */
+export async function* exportLines(
+  space: string,
+  ledger: Ledger,
+  forgotten: VClock,
+  records: AsyncIterable<StoredRecord>,
+): AsyncGenerator<string> {
+  const header = JSON.stringify({
+    format: FORMAT,
+    version: EXPORT_VERSION,
+    space,
+    ledger: [...ledger],
+    forgotten,
+  })
+  yield `${header}\n`
+  let [count, sum] = [0, checksum(header)]
+  for await (const { key, text } of records) {
+    const line = `${JSON.stringify(parseRecordKey(key)).slice(0, -1)},"state":${text}}`
+    ;[count, sum] = [count + 1, checksum(line, sum)]
+    yield `${line}\n`
+  }
+  yield `${JSON.stringify({ end: true, records: count, checksum: sum })}\n`
+}
+
+/**
+ * Reads an export file in batches of records in key order, each with the file's header; the last
+ * batch may be empty. Only a file that is read to its end is known to be whole, so stage the
+ * batches, or read it twice. An error names its line.
+ */
+export async function* readExport(
+  bytes: AsyncIterable<Uint8Array>,
+): AsyncGenerator<{ header: ExportHeader; records: DecodedRecord[] }> {
+  let header: ExportHeader | undefined
+  let [line, count, sum, lastKey, ended] = [0, 0, 0, '', false]
+  try {
+    for await (const lines of textLines(bytes, LIMITS.messageBytes)) {
+      const records: DecodedRecord[] = []
+      for (const raw of lines) {
+        line++
+        const text = raw.trim()
+        if (!text) continue
+        if (ended) throw malformed('there is more after the closing line')
+        if (!header) {
+          header = readHeader(text)
+          sum = checksum(text)
+          continue
+        }
+        const json = asObject(parseJson(text))
+        if ((ended = json.end === true)) {
+          if (asCount(json.records) !== count) {
+            throw malformed(`the file has ${count} of its ${String(json.records)} records`)
+          }
+          if (json.checksum !== sum) {
+            throw malformed('the lines above were edited, or saved in a legacy code page')
+          }
+          continue
+        }
+        const key = asRecordKey(recordKey(asString(json.collection), asString(json.id)))
+        if (key <= lastKey) throw malformed('this record is repeated or out of order')
+        records.push({ key, state: decodeRecord(JSON.stringify(json.state ?? null)) })
+        ;[count, sum, lastKey] = [count + 1, checksum(text, sum), key]
+      }
+      if (header) yield { header, records }
+    }
+    if (!ended) throw malformed(header ? 'the file is cut short' : 'the file is empty')
+  } catch (thrown) {
+    const { code, message } = toError(thrown, 'invalid-value')
+    throw new TidemarkError(
+      code,
+      `Cannot import line ${Math.max(line, 1)}: ${message} Import a whole, unedited Tidemark export.`,
+    )
+  }
+}
+
+function readHeader(text: string): ExportHeader {
+  if (!/^\{\s*"format"\s*:\s*"tidemark"/.test(text))
+    throw malformed('this is not a Tidemark export')
+  const json = asObject(parseJson(text))
+  if (json.version !== EXPORT_VERSION) {
+    throw new TidemarkError(
+      'incompatible',
+      `the file has format version ${String(json.version)}, and this release reads ${EXPORT_VERSION}. Upgrade Tidemark.`,
+    )
+  }
+  return {
+    space: asString(json.space),
+    ledger: asLedger(json.ledger),
+    forgotten: asClock(json.forgotten),
+  }
+}

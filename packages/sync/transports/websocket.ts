@@ -10,6 +10,7 @@ import {
   unreachable,
 } from './dial.js'
 
+const MESSAGE_BYTES = 256 * 1024
 const BUFFERED_BYTES = 256 * 1024
 /** A WebSocket has no event for an emptied buffer. */
 const BUFFER_POLL_MS = 5
@@ -34,13 +35,16 @@ export async function connectSocket(
   const socket = open()
   socket.binaryType = 'arraybuffer'
   const full = (): boolean => socket.readyState === 1 && socket.bufferedAmount > BUFFERED_BYTES
-  const carried = carriedLink({
-    async send(bytes) {
-      socket.send(bytes as Uint8Array<ArrayBuffer>)
-      while (full()) await new Promise((resolve) => setTimeout(resolve, BUFFER_POLL_MS))
+  const carried = carriedLink(
+    {
+      async send(bytes) {
+        socket.send(bytes as Uint8Array<ArrayBuffer>)
+        while (full()) await new Promise((resolve) => setTimeout(resolve, BUFFER_POLL_MS))
+      },
+      close: () => socket.close(),
     },
-    close: () => socket.close(),
-  })
+    MESSAGE_BYTES,
+  )
   socket.onmessage = ({ data }) => carried.receive(new Uint8Array(data))
   socket.onclose = carried.end
   signal.addEventListener('abort', carried.close)

@@ -1,0 +1,32 @@
+#!/usr/bin/env node
+import { fail, TidemarkError } from '../model/index.js'
+import { type Command, Given, helpOf } from './cli/flags.js'
+import { serve } from './cli/serve.js'
+import { token } from './cli/token.js'
+
+const COMMANDS = new Map<string, Command>(Object.entries({ serve, token }))
+
+const ENVIRONMENT =
+  'Each flag can be set in the environment instead: --jwt-secret as TIDEMARK_JWT_SECRET, and so on.'
+
+async function main([name = 'help', ...args]: string[]): Promise<void> {
+  if (['help', '--help', '-h'].includes(name)) {
+    return console.log(
+      [...Array.from(COMMANDS, (entry) => helpOf(...entry)), ENVIRONMENT].join('\n'),
+    )
+  }
+  const command =
+    COMMANDS.get(name) ??
+    fail(
+      'invalid-value',
+      `There is no command "${name}". Use one of: ${[...COMMANDS.keys()].join(', ')}.`,
+    )
+  if (args.includes('--help') || args.includes('-h'))
+    console.log(`${helpOf(name, command)}\n${ENVIRONMENT}`)
+  else await command.run(new Given(name, command, args))
+}
+
+main(process.argv.slice(2)).catch((error: unknown) => {
+  console.error(error instanceof TidemarkError ? `tidemark: ${error.message}` : error)
+  process.exitCode = 1
+})

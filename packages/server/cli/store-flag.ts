@@ -1,0 +1,26 @@
+import { fail } from '../../model/index.js'
+import { DEFAULT_FILE } from '../node/settings.js'
+import type { Store } from '../store.js'
+import { postgres } from '../stores/postgres-store.js'
+import { sqlite } from '../stores/sqlite-store.js'
+import type { Flag, Given } from './flags.js'
+
+export const DB_FLAG: Flag = {
+  value: 'FILE|URL',
+  help: `A SQLite file or a postgres:// URL (default ${DEFAULT_FILE})`,
+}
+
+/** The SQLite file that is given, or undefined for PostgreSQL. */
+export function fileOf(given: Given): string | undefined {
+  const db = given.text('db') ?? DEFAULT_FILE
+  if (/^postgres(ql)?:\/\//.test(db)) return undefined
+  // The value is not repeated, since a URL may hold a password.
+  if (/^[a-z+]+:\/\//i.test(db))
+    fail('invalid-value', '--db is a URL of an unknown kind. Give a file, or a postgres:// URL.')
+  return db
+}
+
+export function storeOf(given: Given): Store {
+  const file = fileOf(given)
+  return file === undefined ? postgres(given.required('db')) : sqlite(file)
+}

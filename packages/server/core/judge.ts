@@ -1,0 +1,69 @@
+import type { VClock } from '../../crdt/index.js'
+import { TidemarkError } from '../../model/index.js'
+import { parseRecordKey } from '../../sync/index.js'
+import { type Context, hookAnswer, reportFailure } from './context.js'
+import type { Sender } from './draft.js'
+import { type Step, type View, viewsOf } from './views.js'
+
+const MAX_VIEWS = 10_000
+const MAX_REASON_LENGTH = 2000
+/** So that a hook which waits on a database does not take a large write one record at a time. */
+const AT_ONCE = 32
+
+/** Asks `authorize` about one sender's steps. */
+export class Judge {
+  private readonly context: Context
+  private readonly space: string
+  private readonly sender: Sender
+
+  constructor(context: Context, space: string, sender: Sender) {
+    this.context = context
+    this.space = space
+    this.sender = sender
+  }
+
+  /** The reason for refusing the first step that is refused. Throws when the hook does. */
+  async refusalOfAll(
+    steps: readonly (Step & { key: string })[],
+    clock: VClock,
+  ): Promise<string | undefined> {
+    for (let start = 0; start < steps.length; start += AT_ONCE) {
+      const some = steps.slice(start, start + AT_ONCE)
+      const reasons = await Promise.all(some.map((step) => this.refusal(step.key, step, clock)))
+      const reason = reasons.find((given) => given !== undefined)
+      if (reason !== undefined) return reason
+    }
+    return undefined
+  }
+
+  async refusal(key: string, step: Step, clock: VClock): Promise<string | undefined> {
+    const { context, space, sender } = this
+    const { authorize } = context
+    if (!authorize) return undefined
+    const { collection, id } = parseRecordKey(key)
+    // All are made first, so that a hook which changes one cannot change what is compared.
+    const views: View[] = []
+    try {
+      for (const view of viewsOf(id, step, clock)) {
+        if (views.push(view) > MAX_VIEWS) return 'The write holds too many values of one record.'
+      }
+    } catch (error) {
+      if (!(error instanceof TidemarkError)) throw error
+      return `A value in "${collection}" is not of its field's type.`
+    }
+    const access = sender.access === 'relay' ? 'relay' : 'write'
+    try {
+      for (const view of views) {
+        const request = { user: sender.user ?? '', access, space, collection, id, ...view } as const
+        const verdict: unknown = await hookAnswer(context, authorize(request))
+        if (verdict === true) continue
+        if (verdict === false || verdict === '') return 'The server refused the write.'
+        if (typeof verdict === 'string') return verdict.slice(0, MAX_REASON_LENGTH)
+        throw new TypeError(`authorize returned ${typeof verdict}. Return true, or a reason.`)
+      }
+    } catch (error) {
+      throw reportFailure(context, 'authorize-failed', space, error)
+    }
+    return undefined
+  }
+}

@@ -1,0 +1,191 @@
+import {
+  ending,
+  forgottenBy,
+  joinRecords,
+  type Life,
+  lifeOf,
+  NO_RECORD,
+  type RecordState,
+  type VClock,
+} from '../../crdt/index.js'
+import { fail } from '../../model/index.js'
+import {
+  type Cursor,
+  type DecodedRecord,
+  decodeRecord,
+  diverge,
+  effectiveDelta,
+  encodeRecord,
+  type Intake,
+  mustReconcile,
+} from '../../sync/index.js'
+import type { RecordPut, RecordRow } from '../store.js'
+import type { Context } from './context.js'
+import type { Draft, Sender } from './draft.js'
+import { Judge } from './judge.js'
+import { project } from './projection.js'
+import { type Scratch, textsByKey } from './scratch.js'
+import type { SpaceLog } from './space-log.js'
+import type { Step } from './views.js'
+
+const SCAN_BUDGET = 1024 * 1024
+const MAX_STAGED_LENGTH = 8 * 2 ** 30
+
+type KeyedStep = Step & { key: string }
+
+/** A catch-up from a device: states rather than writes, published together or not at all. */
+export class Refill implements Intake {
+  /** Why the last `publish` was refused. */
+  refusal: string | undefined
+  private readonly context: Context
+  private readonly log: SpaceLog
+  private readonly sender: Sender
+  private readonly signal: AbortSignal
+  private readonly judge: Judge
+  private readonly staged: Scratch
+  private readonly puts: Scratch
+  private stagedLength = 0
+
+  constructor(context: Context, log: SpaceLog, sender: Sender, signal: AbortSignal) {
+    this.context = context
+    this.log = log
+    this.sender = sender
+    this.signal = signal
+    this.judge = new Judge(context, log.name, sender)
+    this.staged = context.scratch()
+    this.puts = context.scratch()
+  }
+
+  async add(records: readonly DecodedRecord[]): Promise<void> {
+    const earlier = textsByKey(this.staged.get(records.map(({ key }) => key)))
+    const rows = records.map(({ key, state }) => {
+      const text = encodeRecord(joinRecords(decodeRecord(earlier.get(key)), state))
+      this.stagedLength += key.length + text.length
+      return { key, text }
+    })
+    if (this.stagedLength > MAX_STAGED_LENGTH) {
+      fail('limit', 'A catch-up is over 8 GiB. Split the data across spaces.')
+    }
+    this.staged.put(rows)
+  }
+
+  async clear(): Promise<void> {
+    this.release()
+  }
+
+  release(): void {
+    this.staged.clear()
+    this.puts.clear()
+    this.stagedLength = 0
+  }
+
+  publish(cursor: Cursor): Promise<boolean> {
+    return this.log.change((draft) => this.prepare(draft, cursor))
+  }
+
+  private async prepare(draft: Draft, cursor: Cursor): Promise<boolean> {
+    const { context, log, sender, staged, puts } = this
+    const { ledger, clock } = draft.state
+    this.refusal = undefined
+    puts.clear()
+    for (const [writer, lineage] of cursor.reached) {
+      if (diverge(ledger.get(writer), lineage)) return false
+      if (lineage.n <= clock.get(writer)) continue
+      draft.advance(writer, lineage, sender, context.limits.maxWritersPerUser)
+    }
+    const listed = mustReconcile(cursor, clock) ? cursor.listing!.clock : undefined
+
+    for (const rows of staged.parts()) {
+      const held = await context.store.get(log.key, keysOf(rows))
+      if (!(await this.merge(draft, rows, textsByKey(held), listed))) return false
+    }
+    if (listed) {
+      for await (const rows of allRecords(context, log)) {
+        const sent = textsByKey(staged.get(keysOf(rows)))
+        const absent = rows.flatMap(({ key }) => (sent.has(key) ? [] : { key, text: '' }))
+        if (!(await this.merge(draft, absent, textsByKey(rows), listed))) return false
+      }
+      draft.forgotten.merge(cursor.listing!.forgotten.clone().glb(draft.clock))
+    }
+    draft.records = {
+      *[Symbol.iterator]() {
+        for (const rows of puts.parts())
+          for (const row of rows) yield JSON.parse(row.text) as RecordPut
+      },
+    }
+    return !this.signal.aborted
+  }
+
+  private async merge(
+    draft: Draft,
+    rows: readonly RecordRow[],
+    held: ReadonlyMap<string, string>,
+    listed: VClock | undefined,
+  ): Promise<boolean> {
+    const { context, sender } = this
+    const { clock } = draft.state
+    const now = context.host.now()
+    const steps: KeyedStep[] = []
+    const puts: RecordRow[] = []
+    for (const { key, text } of rows) {
+      const [stored, whole] = [decodeRecord(held.get(key)), decodeRecord(text)]
+      // Absence is judged on the whole state: projecting drops lives that the sender does hold.
+      const local = listed ? await this.withoutAbsent(key, stored, whole, listed, draft) : stored
+      const incoming = sender.trusted ? whole : project(whole, (writer) => sender.wants(writer))
+      // Without a new write in its version, no other device would ever be sent the change.
+      const isNews = !clock.covers(incoming.version) && draft.clock.covers(incoming.version)
+      const merged = isNews ? joinRecords(local, effectiveDelta(local, incoming, clock)) : local
+      if (merged === stored || (stored === NO_RECORD && !merged.lives.length && !merged.ended.size))
+        continue
+      if (isNews && context.authorize) {
+        steps.push({ key, local, merged, written: changedLives(local, merged) })
+      }
+      puts.push({ key, text: JSON.stringify(draft.put(key, stored, merged, now)) })
+    }
+    this.refusal = await this.judge.refusalOfAll(steps, draft.clock)
+    this.puts.put(puts)
+    return this.refusal === undefined && !this.signal.aborted
+  }
+
+  /** Ends the lives that the sender has deleted and forgotten, if it may delete them. */
+  private async withoutAbsent(
+    key: string,
+    local: RecordState,
+    sent: RecordState,
+    listed: VClock,
+    draft: Draft,
+  ): Promise<RecordState> {
+    const gone = forgottenBy(sent, listed, local).filter((birth) => lifeOf(local, birth))
+    if (!gone.length) return local
+    const merged = joinRecords(
+      local,
+      ending(gone, Math.max(0, Math.floor(this.context.host.now()))),
+    )
+    const refusal = await this.judge.refusal(key, { local, merged, written: [] }, draft.clock)
+    return refusal === undefined ? merged : local
+  }
+}
+
+function keysOf(rows: readonly RecordRow[]): string[] {
+  return rows.map(({ key }) => key)
+}
+
+async function* allRecords({ store }: Context, log: SpaceLog): AsyncGenerator<RecordRow[]> {
+  for (let after = ''; ;) {
+    const rows = await store.read(log.key, (snapshot) => snapshot.scan(after, SCAN_BUDGET))
+    if (!rows.length) return
+    yield rows
+    after = rows.at(-1)!.key
+  }
+}
+
+/** Readers get only the merged state of a refill, so what it adds to that is all that is written. */
+function changedLives(local: RecordState, merged: RecordState): Life[] {
+  return merged.lives.flatMap((life) => {
+    const held = lifeOf(local, life.birth)
+    const fields = new Map(
+      [...life.fields].filter(([key, field]) => field !== held?.fields.get(key)),
+    )
+    return fields.size || !held ? [{ ...life, fields }] : []
+  })
+}

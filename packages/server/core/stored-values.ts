@@ -1,0 +1,71 @@
+import {
+  counterValue,
+  type FieldState,
+  joinFields,
+  type Life,
+  type Opaque,
+} from '../../crdt/index.js'
+import { decodeScalar, parseStoredKey, type ValueType } from '../../model/index.js'
+import { readField, registerOf, statesOf } from '../../sync/index.js'
+
+/** The key of a check's stored set starts with this, and goes on with the JSON of its fields' keys. */
+export const CHECK_PREFIX = 'g:'
+
+/** A field as `authorize` sees it. An undefined value is an absent field. */
+export type NamedValue = [name: string, value: unknown]
+
+/** Undefined for a key that can only be shown as it is stored. */
+export function knownField(key: string): { name: string; type: ValueType } | undefined {
+  const field = parseStoredKey(key)
+  return field?.name === 'id' ? undefined : field
+}
+
+/** Throws `invalid-value` for a scalar that is not of the key's type. */
+export function scalarValue(key: string, scalar: Opaque | undefined): NamedValue {
+  const field = knownField(key)
+  if (!field) return [key, scalar]
+  return [field.name, scalar === undefined ? undefined : decodeScalar(field.type, scalar)]
+}
+
+/** Throws `invalid-value` when what is stored is not of the key's type. */
+export function fieldValue(lives: readonly Life[], key: string): NamedValue {
+  const field = knownField(key)
+  if (!field) return [key, rawValue(lives, key)]
+  if (field.type.kind !== 'custom') return [field.name, readField(field.type, lives, key)]
+  // Only the app can fold the slots of a custom field, so the latest editor's stands for them.
+  const state = statesOf<FieldState>(lives, key).reduce((a, b) => joinFields(a, b))
+  const slots = state.kind === 'slots' ? state.slots : undefined
+  return scalarValue(key, (slots?.get(state.writer) ?? slots?.values().next().value)?.value)
+}
+
+/** Each field of the lives by its key, in key order. One that cannot be decoded keeps its key as name. */
+export function fieldValues(lives: readonly Life[]): Map<string, NamedValue> {
+  const keys = new Set(lives.flatMap((life) => [...life.fields.keys()]))
+  const values = new Map<string, NamedValue>()
+  for (const key of [...keys].sort()) {
+    if (key.startsWith(CHECK_PREFIX)) continue
+    try {
+      values.set(key, fieldValue(lives, key))
+    } catch {
+      values.set(key, [key, rawValue(lives, key)])
+    }
+  }
+  return values
+}
+
+function rawValue(lives: readonly Life[], key: string): unknown {
+  const states = statesOf<FieldState>(lives, key)
+  if (states[0]?.kind === 'register') return registerOf(lives, key)!.value
+  return states.flatMap((state): unknown[] => {
+    if (state.kind === 'slots') return Array.from(state.slots.values(), (slot) => slot.value)
+    if (state.kind === 'counter') return [counterValue(state.counter)]
+    if (state.kind === 'register') return []
+    return [
+      ...Array.from(state.leaves.entries(), ({ value: { path, value } }) => ({ path, value })),
+      ...Array.from(state.counters, ([path, counter]) => ({
+        path: JSON.parse(path) as unknown,
+        value: counterValue(counter),
+      })),
+    ]
+  })
+}

@@ -1,0 +1,14 @@
+export type {
+  Authenticate,
+  Authorize,
+  AuthorizeRequest,
+  Grant,
+  LogEntry,
+  StoredValues,
+} from './hooks.js'
+export { jwt, type JwtOptions } from './node/jwt.js'
+export type { ServerLimits, SyncServerOptions } from './node/settings.js'
+export { createSyncServer, type SyncServer } from './node/sync-server.js'
+export type * from './store.js'
+export { postgres } from './stores/postgres-store.js'
+export { sqlite } from './stores/sqlite-store.js'

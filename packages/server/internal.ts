@@ -1,0 +1,5 @@
+export type { Introduction } from './core/admission.js'
+export { Hub, type HubOptions } from './core/hub.js'
+export type * from './hooks.js'
+export type * from './store.js'
+export { type MemoryContents, type MemoryStore, memoryStore } from './stores/memory-store.js'

@@ -1,0 +1,80 @@
+import type { IncomingMessage } from 'node:http'
+import { type Link, malformed } from '../../sync/index.js'
+import type { Introduction } from '../core/admission.js'
+import type { Hub } from '../core/hub.js'
+import type { Settings } from './settings.js'
+
+/** The largest chunk of a link. Larger messages are split by the session. */
+export const FRAME_BYTES = 256 * 1024
+/** What may wait unread on a link. Each message counts for more, so that tiny ones are bounded too. */
+export const [UNREAD_BYTES, MESSAGE_COST] = [256 * 1024, 256]
+const INTRODUCTION_BYTES = 32 * 1024
+
+export function isLoopback(host: string): boolean {
+  return /^(localhost|.+\.localhost|(::ffff:)?127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host)
+}
+
+/** Who may connect at all, by either transport. */
+export class Gate {
+  readonly settings: Settings
+  /** Connections, from their first byte. */
+  open = 0
+  turnedAway = 0
+  private readonly hub: Hub
+
+  constructor(hub: Hub, settings: Settings) {
+    this.hub = hub
+    this.settings = settings
+  }
+
+  /** The HTTP status and the reason for which a request is turned away, if it is. */
+  obstacle(
+    request: IncomingMessage,
+    connects: boolean,
+  ): [status: number, reason: string] | undefined {
+    const { origin } = request.headers
+    const { localOnly, limits, log } = this.settings
+    let obstacle: [number, string] | undefined
+    if (localOnly && !isLoopback(request.socket.remoteAddress ?? '::1')) {
+      obstacle = [403, 'Without authentication this server serves only its own machine.']
+    } else if (origin !== undefined && !this.allows(origin)) {
+      obstacle = [403, "This page's origin is not among the server's origins."]
+    } else if (connects && this.open >= limits.maxConnections) {
+      obstacle = [503, 'The server has as many connections as it takes.']
+    } else return undefined
+    this.turnedAway++
+    log({
+      level: 'warn',
+      event: 'request-refused',
+      reason: obstacle[1],
+      origin: origin?.slice(0, 200),
+    })
+    return obstacle
+  }
+
+  /** Serves a link whose first message is `first`. Throws at once if that is no introduction. */
+  admit(link: Link, first: Uint8Array): Promise<void> {
+    return this.hub.connect(link, parseIntroduction(first))
+  }
+
+  private allows(origin: string): boolean {
+    const { origins, localOnly } = this.settings
+    if (origins?.includes('*') || origins?.includes(origin)) return true
+    if (!localOnly) return !origins
+    return URL.canParse(origin) && isLoopback(new URL(origin).hostname)
+  }
+}
+
+function parseIntroduction(bytes: Uint8Array): Introduction {
+  if (bytes.length > INTRODUCTION_BYTES) throw malformed('an introduction is too long')
+  const { space, token, purpose } = JSON.parse(new TextDecoder().decode(bytes)) as Record<
+    string,
+    unknown
+  >
+  if (typeof space !== 'string') throw malformed('an introduction names no space')
+  return {
+    space,
+    token: typeof token === 'string' ? token : undefined,
+    purpose: purpose === 'signaling' ? purpose : undefined,
+  }
+}

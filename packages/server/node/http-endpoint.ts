@@ -1,0 +1,197 @@
+import { randomBytes } from 'node:crypto'
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import { setTimeout as delay } from 'node:timers/promises'
+import { type CarriedLink, carriedLink, joinBatch, splitBatch } from '../../sync/index.js'
+import { FRAME_BYTES, type Gate, MESSAGE_COST, UNREAD_BYTES } from './gate.js'
+import { Pacer } from './pacer.js'
+
+const MAX_BODY_BYTES = 3 * FRAME_BYTES
+const UNSENT_BYTES = 256 * 1024
+/** Under the time after which proxies give up on a request. */
+const POLL_MS = 20_000
+/** How long the last messages of a closed link wait to be fetched. */
+const LINGER_MS = 5000
+const UPLOAD_MS = 60_000
+const GONE = 410
+
+/** The server's end of the `http` transport. A link lives on the node that opened it. */
+export class HttpEndpoint {
+  private readonly gate: Gate
+  private readonly links = new Map<string, PolledLink>()
+  private readonly reading = new Set<IncomingMessage>()
+
+  constructor(gate: Gate) {
+    this.gate = gate
+  }
+
+  async handle(step: string, request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const { origin } = request.headers
+    const obstacle = this.gate.obstacle(request, step === 'open')
+    response.setHeader('cache-control', 'no-store')
+    if (origin !== undefined && obstacle?.[0] !== 403)
+      response.setHeader('access-control-allow-origin', origin)
+    if (obstacle) return refuse(response, ...obstacle)
+    if (request.method !== 'POST') return refuse(response, 405, 'Use POST.')
+    if (this.reading.size >= this.gate.settings.limits.maxConnections)
+      return refuse(response, 503, 'Busy.')
+    let link: PolledLink | undefined
+    try {
+      const [first, ...messages] = splitBatch(await this.body(request, step))
+      if (step === 'open') return this.open(first!, request, response)
+      link = this.links.get(Buffer.from(first!).toString())
+      if (!link) return refuse(response, GONE, '')
+      if (step === 'poll') return await link.poll(response)
+      if (step === 'send') await link.receive(messages)
+      else link.drop()
+      response.end()
+    } catch {
+      link?.drop()
+      refuse(response, 400, 'The request is not one of the sync protocol.')
+    }
+  }
+
+  close(): void {
+    for (const link of this.links.values()) link.drop()
+    for (const request of this.reading) request.destroy()
+  }
+
+  private async body(request: IncomingMessage, step: string): Promise<Buffer> {
+    const ms = step === 'send' ? UPLOAD_MS : this.gate.settings.limits.handshakeTimeoutMs
+    const deadline = setTimeout(() => request.destroy(), ms)
+    const chunks: Buffer[] = []
+    let size = 0
+    this.reading.add(request)
+    try {
+      for await (const chunk of request as AsyncIterable<Buffer>) {
+        if ((size += chunk.length) > MAX_BODY_BYTES) throw new RangeError('The body is too large.')
+        chunks.push(chunk)
+      }
+      return Buffer.concat(chunks)
+    } finally {
+      clearTimeout(deadline)
+      this.reading.delete(request)
+    }
+  }
+
+  private open(first: Uint8Array, request: IncomingMessage, response: ServerResponse): void {
+    const { gate } = this
+    // Asked again, since others may have connected while the body came.
+    const obstacle = gate.obstacle(request, true)
+    if (obstacle) return refuse(response, ...obstacle)
+    const id = randomBytes(24).toString('base64url')
+    const link = new PolledLink(Buffer.from(id), new Pacer(gate.settings.limits), () => {
+      if (this.links.delete(id)) gate.open--
+    })
+    void gate.admit(link.carried.link, first)
+    this.links.set(id, link)
+    gate.open++
+    answer(response, [link.id])
+  }
+}
+
+class PolledLink {
+  readonly id: Uint8Array
+  readonly carried: CarriedLink
+  private readonly pacer: Pacer
+  private readonly forget: () => void
+  private unsent: Uint8Array[] = []
+  private unsentBytes = 0
+  private unread = 0
+  private waiting: ServerResponse | undefined
+  private timer: NodeJS.Timeout | undefined
+  private resumeSender: (() => void) | undefined
+  private resumeReceiver: (() => void) | undefined
+  private receiving = false
+  private closed = false
+
+  constructor(id: Uint8Array, pacer: Pacer, forget: () => void) {
+    this.id = id
+    this.pacer = pacer
+    this.forget = forget
+    const close = (): void => {
+      this.closed = true
+      this.resumeReceiver?.()
+      if (this.waiting) return this.flush()
+      clearTimeout(this.timer)
+      this.timer = setTimeout(() => this.drop(), LINGER_MS)
+    }
+    const hungry = (): void => {
+      this.unread = 0
+      this.resumeReceiver?.()
+    }
+    this.carried = carriedLink({ send: (bytes) => this.send(bytes), close, hungry }, FRAME_BYTES)
+  }
+
+  async poll(response: ServerResponse): Promise<void> {
+    if (this.waiting) throw new Error('A link takes one poll at a time.')
+    this.waiting = response
+    // A tab that goes takes its request along, and what was on its way may be lost.
+    response.on('close', () => response.writableFinished || this.drop())
+    await this.paced(this.pacer.take(0))
+    if (this.waiting !== response) return
+    if (this.unsent.length || this.closed) this.flush()
+    else this.timer = setTimeout(() => this.flush(), POLL_MS)
+  }
+
+  async receive(messages: readonly Uint8Array[]): Promise<void> {
+    if (this.receiving) throw new Error('A link takes one upload at a time.')
+    this.receiving = true
+    let wait = this.pacer.take(0)
+    for (const message of messages) {
+      this.unread += message.length + MESSAGE_COST
+      this.carried.receive(message)
+      wait = this.pacer.take(message.length)
+      if (this.unread > UNREAD_BYTES && !this.closed) {
+        await new Promise<void>((resolve) => (this.resumeReceiver = resolve))
+      }
+    }
+    await this.paced(wait)
+    this.receiving = false
+  }
+
+  drop(): void {
+    this.closed = true
+    clearTimeout(this.timer)
+    this.carried.end()
+    this.resumeReceiver?.()
+    if (this.waiting) refuse(this.waiting, GONE, '')
+    this.waiting = undefined
+    this.forget()
+  }
+
+  private paced(ms: number): Promise<void> | undefined {
+    return ms && !this.closed ? delay(ms, undefined, { ref: false }) : undefined
+  }
+
+  private send(bytes: Uint8Array): Promise<void> | undefined {
+    // Deferred, so that the messages of one commit share an answer.
+    if (this.unsent.push(bytes) === 1 && this.waiting)
+      setImmediate(() => this.unsent.length && this.flush())
+    if ((this.unsentBytes += bytes.length + MESSAGE_COST) <= UNSENT_BYTES) return undefined
+    return new Promise((resolve) => (this.resumeSender = resolve))
+  }
+
+  private flush(): void {
+    const response = this.waiting
+    if (!response) return
+    if (this.closed && !this.unsent.length) return this.drop()
+    clearTimeout(this.timer)
+    if (this.closed) this.timer = setTimeout(() => this.drop(), LINGER_MS)
+    this.waiting = undefined
+    const [resume, messages] = [this.resumeSender, this.unsent]
+    ;[this.unsent, this.unsentBytes, this.resumeSender] = [[], 0, undefined]
+    // Only once it has left, or a device that polls and never reads could pile up answers.
+    response.on('finish', () => resume?.())
+    answer(response, [this.id, ...messages])
+  }
+}
+
+function answer(response: ServerResponse, messages: readonly Uint8Array[]): void {
+  response.setHeader('content-type', 'application/octet-stream')
+  response.end(joinBatch(messages))
+}
+
+function refuse(response: ServerResponse, status: number, reason: string): void {
+  if (response.headersSent) return
+  response.writeHead(status, { 'content-type': 'text/plain', connection: 'close' }).end(reason)
+}

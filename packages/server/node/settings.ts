@@ -1,0 +1,157 @@
+import type { Server } from 'node:http'
+import { fail } from '../../model/index.js'
+import { HUB_LIMITS } from '../core/hub.js'
+import type { Authenticate, Authorize, LogEntry } from '../hooks.js'
+import type { Store } from '../store.js'
+
+/** What one connection, or one user, may ask of a node. */
+export interface ServerLimits {
+  /** Of one message, also after decompression. Default 192 MiB, which fits the largest write. */
+  maxMessageBytes: number
+  /** A faster connection is made to wait. Default 5,000. */
+  maxMessagesPerSecond: number
+  /** A faster connection is made to wait. Default 32 MiB. */
+  maxBytesPerSecond: number
+  /** Default 10,000. */
+  maxConnections: number
+  /** Default 1,000. */
+  maxConnectionsPerUser: number
+  /** How many databases of one user may write to one space. Default 1,000. */
+  maxWritersPerUser: number
+  /** How long a connection may take to present its token. Default 10 seconds. */
+  handshakeTimeoutMs: number
+  /** How long a hook may take before it counts as having thrown. Default 10 seconds. */
+  hookTimeoutMs: number
+}
+
+/** The options of `createSyncServer`. */
+export interface SyncServerOptions {
+  /** Default `sqlite('tidemark.db')`. */
+  store?: Store
+  /** Default 4600; 0 picks a free one. */
+  port?: number
+  /** Default `'127.0.0.1'`. */
+  host?: string
+  /** An existing server to attach to, in place of `port` and `host`. It stays yours to close. */
+  httpServer?: Server
+  /** The one path to answer on. On an `httpServer` the default is `'/'`; otherwise, any. */
+  path?: string
+  authenticate?: Authenticate
+  authorize?: Authorize
+  /** The page origins that may connect, or `'*'`. Default: any with `authenticate`, else local ones. */
+  origins?: readonly string[]
+  /** Serves other machines and origins without `authenticate`: anyone can then read and write. */
+  insecure?: boolean
+  /** After a restore: until this time, any writer may deliver other users' writes. */
+  recoverUntil?: number | Date
+  /** How often tombstones are looked over. Default ten minutes; `Infinity` for never. */
+  compactEveryMs?: number
+  limits?: Partial<ServerLimits>
+  /** Default: errors go to `console.error`, as JSON. */
+  log?: (entry: LogEntry) => void
+}
+
+/** The options that the endpoints need, with their defaults. */
+export interface Settings {
+  localOnly: boolean
+  origins: readonly string[] | undefined
+  limits: ServerLimits
+  log(entry: LogEntry): void
+}
+
+export const DEFAULT_PORT = 4600
+export const DEFAULT_FILE = 'tidemark.db'
+
+export const DEFAULT_LIMITS: ServerLimits = {
+  ...HUB_LIMITS,
+  maxMessagesPerSecond: 5000,
+  maxBytesPerSecond: 32 * 2 ** 20,
+  maxConnections: 10_000,
+  handshakeTimeoutMs: 10_000,
+}
+
+const OPTIONS: Record<keyof SyncServerOptions, string> = {
+  store: 'object',
+  port: 'number',
+  host: 'string',
+  httpServer: 'object',
+  path: 'string',
+  authenticate: 'function',
+  authorize: 'function',
+  origins: 'object',
+  insecure: 'boolean',
+  recoverUntil: 'number object',
+  compactEveryMs: 'number',
+  limits: 'object',
+  log: 'function',
+}
+
+/** A misspelt `authorize` would leave a server open, so an unknown option is an error. */
+export function settingsOf(options: SyncServerOptions): Settings {
+  for (const [name, value] of Object.entries(options)) {
+    if (!Object.hasOwn(OPTIONS, name))
+      invalid(`has no option "${name}". Use one of: ${Object.keys(OPTIONS).join(', ')}`)
+    const types = OPTIONS[name as keyof SyncServerOptions].split(' ')
+    if (value !== undefined && (value === null || !types.includes(typeof value))) {
+      invalid(`needs "${name}" to be of type ${types[0]}`)
+    }
+  }
+  const { store, port, host, httpServer, path, origins, recoverUntil, compactEveryMs } = options
+  if (store && typeof store.open !== 'function')
+    invalid('needs "store" to be sqlite(path) or postgres(url)')
+  if (httpServer && (port ?? host) !== undefined)
+    invalid('takes "httpServer" or "port" and "host". Leave one out')
+  if (port !== undefined && !(Number.isInteger(port) && port >= 0 && port < 65_536)) {
+    invalid('needs "port" to be a whole number from 0 to 65535')
+  }
+  if (path !== undefined && !path.startsWith('/')) invalid('needs "path" to start with "/"')
+  if (origins && !Array.isArray(origins)) invalid('needs "origins" to be an array')
+  if (!Number.isFinite(Number(recoverUntil ?? 0))) invalid('needs "recoverUntil" to be a time')
+  if (!((compactEveryMs ?? 1) > 0)) invalid('needs "compactEveryMs" to be above 0')
+  const { log = logErrors } = options
+  return {
+    localOnly: !options.authenticate && !options.insecure,
+    origins: origins?.map(asOrigin),
+    limits: limitsOf(options.limits ?? {}),
+    log(entry) {
+      try {
+        log(entry)
+      } catch {
+        // A broken log must not stop syncing, and there is nowhere else to say so.
+      }
+    },
+  }
+}
+
+function limitsOf(given: Partial<ServerLimits>): ServerLimits {
+  const limits = { ...DEFAULT_LIMITS }
+  for (const [name, value] of Object.entries(given)) {
+    if (!Object.hasOwn(limits, name))
+      invalid(`has no limit "${name}". Use one of: ${Object.keys(limits).join(', ')}`)
+    if (value === undefined) continue
+    if (typeof value !== 'number' || !(value >= 1))
+      invalid(`needs the limit "${name}" to be 1 or more`)
+    // Timers and zlib take nothing larger.
+    limits[name as keyof ServerLimits] = Math.min(Math.floor(value), 2 ** 31 - 1)
+  }
+  return limits
+}
+
+function asOrigin(origin: string): string {
+  if (origin === '*' || origin === 'null') return origin
+  const url = URL.canParse(origin) ? new URL(origin) : undefined
+  if (!url?.host || url.host.includes('*')) {
+    invalid(
+      `cannot use "${origin}" as an origin. Pass one such as "https://app.example.com", or "*"`,
+    )
+  }
+  return `${url.protocol}//${url.host}`
+}
+
+function logErrors(entry: LogEntry): void {
+  if (entry.level === 'error') console.error(JSON.stringify({ name: 'tidemark', ...entry }))
+}
+
+function invalid(problem: string): never {
+  return fail('invalid-value', `The sync server ${problem}.`)
+}

@@ -1,0 +1,123 @@
+import { type IncomingMessage, STATUS_CODES } from 'node:http'
+import type { Duplex } from 'node:stream'
+import { type ServerOptions, type WebSocket, WebSocketServer } from 'ws'
+import { type CarriedLink, carriedLink } from '../../sync/index.js'
+import { FRAME_BYTES, type Gate, MESSAGE_COST, UNREAD_BYTES } from './gate.js'
+import { Pacer } from './pacer.js'
+
+const UNSENT_BYTES = 64 * 1024
+const CLOSE_MS = 1000
+
+/** The server's end of the `websocket` transport. */
+export class SocketEndpoint {
+  private readonly gate: Gate
+  private readonly server = new WebSocketServer({
+    noServer: true,
+    maxPayload: FRAME_BYTES,
+    perMessageDeflate: false,
+    autoPong: false,
+    closeTimeout: CLOSE_MS,
+  } as ServerOptions)
+
+  constructor(gate: Gate) {
+    this.gate = gate
+  }
+
+  upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
+    const obstacle = this.gate.obstacle(request, true)
+    if (!obstacle) {
+      return this.server.handleUpgrade(request, socket, head, (ws) => this.serve(ws, socket))
+    }
+    const [status, reason] = obstacle
+    socket.on('error', () => {})
+    socket.end(
+      `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nConnection: close\r\nContent-Length: ${reason.length}\r\n\r\n${reason}`,
+      () => socket.destroy(),
+    )
+  }
+
+  /** Resolves when every socket is closed. */
+  close(): Promise<unknown> {
+    for (const ws of this.server.clients) ws.close(1001)
+    return new Promise((resolve) => this.server.close(resolve))
+  }
+
+  private serve(ws: WebSocket, socket: Duplex): void {
+    const { gate } = this
+    const { limits } = gate.settings
+    const pacer = new Pacer(limits)
+    let carried: CarriedLink | undefined
+    let unread = 0
+    let pacing: NodeJS.Timeout | undefined
+    let deadline: NodeJS.Timeout | undefined = setTimeout(
+      () => ws.terminate(),
+      limits.handshakeTimeoutMs,
+    )
+    const flow = (): void => {
+      if (pacing || unread > UNREAD_BYTES) ws.pause()
+      else if (ws.isPaused) ws.resume()
+    }
+    const pace = (bytes: number): void => {
+      const wait = pacer.take(bytes)
+      if (wait) {
+        pacing ??= setTimeout(() => {
+          pacing = undefined
+          flow()
+        }, wait)
+      }
+      flow()
+    }
+    const start = (first: Buffer): void => {
+      clearTimeout(deadline)
+      deadline = undefined
+      const hungry = (): void => {
+        unread = 0
+        flow()
+      }
+      const close = (): void => {
+        ws.close(1000)
+        hungry()
+      }
+      carried = carriedLink(
+        { send: (bytes) => send(ws, socket, bytes), close, hungry },
+        FRAME_BYTES,
+      )
+      try {
+        void gate.admit(carried.link, first)
+      } catch {
+        carried.close()
+      }
+    }
+    gate.open++
+    ws.on('message', (data: Buffer) => {
+      if (carried) {
+        unread += data.length + MESSAGE_COST
+        carried.receive(data)
+      } else start(data)
+      pace(data.length)
+    })
+    ws.on('ping', (data) => {
+      if (ws.bufferedAmount < UNSENT_BYTES) ws.pong(data)
+      pace(data.length)
+    })
+    ws.on('pong', (data) => pace(data.length))
+    // `ws` closes the socket after an error, such as an oversized frame.
+    ws.on('error', () => {})
+    ws.on('close', () => {
+      gate.open--
+      clearTimeout(deadline)
+      clearTimeout(pacing)
+      carried?.end()
+    })
+  }
+}
+
+function send(ws: WebSocket, socket: Duplex, bytes: Uint8Array): Promise<void> | undefined {
+  // The messages of one commit leave in one system call.
+  if (!socket.writableCorked) {
+    socket.cork()
+    process.nextTick(() => socket.uncork())
+  }
+  if (ws.bufferedAmount + bytes.length < UNSENT_BYTES) return void ws.send(bytes)
+  return new Promise((resolve) => ws.send(bytes, () => resolve()))
+}

@@ -1,0 +1,201 @@
+import { once } from 'node:events'
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http'
+import type { AddressInfo } from 'node:net'
+import type { Duplex } from 'node:stream'
+import { Server as TlsServer } from 'node:tls'
+import { fail, systemHost, TidemarkError } from '../../model/index.js'
+import { Hub } from '../core/hub.js'
+import { diskScratch } from '../stores/disk-scratch.js'
+import { sqlite } from '../stores/sqlite-store.js'
+import { Gate, isLoopback } from './gate.js'
+import { HttpEndpoint } from './http-endpoint.js'
+import { metricsOf } from './metrics.js'
+import { DEFAULT_FILE, DEFAULT_PORT, settingsOf, type SyncServerOptions } from './settings.js'
+import { SocketEndpoint } from './socket-endpoint.js'
+import { zlibCompression } from './zlib-compression.js'
+
+/** A running sync server. */
+export interface SyncServer {
+  /** Its `ws://` URL, which `http()` takes too. On an `httpServer`, read it once that listens. */
+  readonly url: string
+  /**
+   * Drops the tombstones that every known device has, and those stored `olderThan` milliseconds
+   * ago (default 30 days). Resolves to the number of records that lost theirs.
+   */
+  compact(options?: { olderThan?: number }): Promise<number>
+  /** The text of the Prometheus endpoint. */
+  metrics(): string
+  /** Ends every connection, lets the commits under way finish, and closes the store. */
+  close(): Promise<void>
+}
+
+/** Starts a sync server. Resolves once its store is open and it is listening. */
+export async function createSyncServer(options: SyncServerOptions = {}): Promise<SyncServer> {
+  const settings = settingsOf(options)
+  const { httpServer, host = '127.0.0.1', port = DEFAULT_PORT, authenticate, authorize } = options
+  if (settings.localOnly && !isLoopback(host)) {
+    fail(
+      'invalid-value',
+      `Without authentication, anyone who can reach ${host} could read and write every space. Pass \`authenticate\` (--jwt-secret or --jwks-url), or accept that with \`insecure: true\` (--insecure).`,
+    )
+  }
+  const scratch = diskScratch()
+  const hub = new Hub({
+    store: options.store ?? sqlite(DEFAULT_FILE),
+    host: systemHost,
+    compression: zlibCompression,
+    authenticate,
+    authorize,
+    recoverUntil: Number(options.recoverUntil ?? -Infinity),
+    compactEveryMs: options.compactEveryMs,
+    limits: settings.limits,
+    scratch: scratch.open,
+    log: settings.log,
+  })
+  await hub.ready
+  const gate = new Gate(hub, settings)
+  const routes = new Routes(hub, gate, options.path ?? (httpServer && '/'), Boolean(httpServer))
+  const server = httpServer ?? createServer((_, response) => reply(response, 404, NOT_FOUND))
+  const detach = attach(server, routes)
+  if (!httpServer) {
+    try {
+      await once(server.listen({ port, host, backlog: 4096 }), 'listening')
+    } catch (cause) {
+      await hub.close()
+      const message = `Cannot listen on ${host}:${port}: ${(cause as NodeJS.ErrnoException).code}. Choose another port or host, or stop what is using it.`
+      throw new TidemarkError('invalid-value', message, { cause })
+    }
+    server.on('error', (error) =>
+      settings.log({ level: 'error', event: 'accept-failed', error: String(error) }),
+    )
+  }
+  let address = server.address()
+  let closing: Promise<void> | undefined
+  const close = async (): Promise<void> => {
+    detach()
+    const stopped = httpServer ?? new Promise((resolve) => server.close(resolve))
+    try {
+      await hub.close()
+    } finally {
+      await routes.close()
+      if (!httpServer) server.closeAllConnections()
+      await stopped
+      scratch.close()
+    }
+  }
+  return {
+    get url() {
+      address = server.address() ?? address
+      return urlOf(server, address, options.path)
+    },
+    compact: (compaction) => hub.compact(compaction),
+    metrics: () => metricsOf(hub, gate),
+    close: () => (closing ??= close()),
+  }
+}
+
+const NOT_FOUND = 'This is a Tidemark sync server. Connect with websocket() or http().\n'
+
+/** Which requests are the sync server's, and what answers them. */
+class Routes {
+  private readonly hub: Hub
+  private readonly gate: Gate
+  private readonly sockets: SocketEndpoint
+  private readonly polling: HttpEndpoint
+  /** Without its last slash. Undefined for any. */
+  private readonly path: string | undefined
+  private readonly monitored: boolean
+
+  constructor(hub: Hub, gate: Gate, path: string | undefined, attached: boolean) {
+    this.hub = hub
+    this.gate = gate
+    this.sockets = new SocketEndpoint(gate)
+    this.polling = new HttpEndpoint(gate)
+    this.path = path?.replace(/\/$/, '')
+    // At the root of an app's own server, /health and /metrics are the app's.
+    this.monitored = !attached || this.path !== ''
+  }
+
+  upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): boolean {
+    if (!this.owns(pathOf(request))) return false
+    this.sockets.upgrade(request, socket, head)
+    return true
+  }
+
+  request(request: IncomingMessage, response: ServerResponse): boolean {
+    const path = pathOf(request)
+    const step = /[?&]tidemark=(open|send|poll|close)$/.exec(request.url ?? '')?.[1]
+    const isMonitor = (name: string): boolean =>
+      this.monitored && path === `${this.path ?? ''}/${name}`
+    if (step && this.owns(path)) void this.polling.handle(step, request, response)
+    else if (isMonitor('metrics'))
+      reply(response, 200, metricsOf(this.hub, this.gate), '; version=0.0.4')
+    else if (isMonitor('health')) {
+      this.hub.check().then(
+        () => reply(response, 200, 'ok\n'),
+        () => reply(response, 503, 'The store does not answer.\n'),
+      )
+    } else return false
+    return true
+  }
+
+  close(): Promise<unknown> {
+    this.polling.close()
+    return this.sockets.close()
+  }
+
+  private owns(path: string): boolean {
+    return (this.path ?? path) === path
+  }
+}
+
+/** Listeners cannot keep an event from each other, so requests are taken before it is emitted. */
+function attach(server: Server, routes: Routes): () => void {
+  const emit = server.emit as (event: string, ...args: unknown[]) => boolean
+  let attached = true
+  // Node emits `upgrade` only while it has a listener, and leaves the socket to it.
+  const unclaimed = (_: IncomingMessage, socket: Duplex): void => {
+    if (server.listenerCount('upgrade') === 1) socket.destroy()
+  }
+  const filter = (event: string, ...args: unknown[]): boolean =>
+    (attached &&
+      event === 'upgrade' &&
+      routes.upgrade(...(args as Parameters<Routes['upgrade']>))) ||
+    (attached &&
+      event === 'request' &&
+      routes.request(...(args as Parameters<Routes['request']>))) ||
+    emit.call(server, event, ...args)
+  server.on('upgrade', unclaimed)
+  server.emit = filter
+  return () => {
+    attached = false
+    server.off('upgrade', unclaimed)
+    if (server.emit === filter) server.emit = emit
+  }
+}
+
+function pathOf({ url = '' }: IncomingMessage): string {
+  return url.split('?', 1)[0]!.replace(/\/$/, '')
+}
+
+function reply(response: ServerResponse, status: number, text: string, format = ''): void {
+  response
+    .writeHead(status, { 'content-type': `text/plain${format}`, 'cache-control': 'no-store' })
+    .end(text)
+}
+
+function urlOf(server: Server, address: AddressInfo | string | null, path = ''): string {
+  if (!address || typeof address === 'string') {
+    fail(
+      'invalid-value',
+      'The httpServer is not listening on a port. Read `url` after its listen().',
+    )
+  }
+  const wildcard = address.address === '::' || address.address === '0.0.0.0'
+  const host = wildcard
+    ? '127.0.0.1'
+    : address.family === 'IPv6'
+      ? `[${address.address}]`
+      : address.address
+  return `${server instanceof TlsServer ? 'wss' : 'ws'}://${host}:${address.port}${path.replace(/\/$/, '')}`
+}

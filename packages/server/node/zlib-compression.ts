@@ -1,0 +1,29 @@
+import { promisify } from 'node:util'
+import { deflate, inflate } from 'node:zlib'
+import { type Compression, malformed, tooLarge } from '../../sync/index.js'
+
+const [deflated, inflated] = [promisify(deflate), promisify(inflate)]
+
+/** A write goes to every device of its space as the same bytes, and is compressed once. */
+const results = new WeakMap<Uint8Array, Promise<Uint8Array>>()
+
+export const zlibCompression: Compression = {
+  deflate(bytes) {
+    const result = results.get(bytes) ?? deflated(bytes, { chunkSize: chunkFor(bytes.length / 4) })
+    results.set(bytes, result)
+    return result
+  },
+  inflate: (bytes, limit) =>
+    inflated(bytes, { maxOutputLength: limit, chunkSize: chunkFor(bytes.length * 4) }).catch(
+      (error: NodeJS.ErrnoException) => {
+        throw error.code === 'ERR_BUFFER_TOO_LARGE'
+          ? tooLarge(limit)
+          : malformed('a compressed message is damaged')
+      },
+    ),
+}
+
+/** Each chunk is a trip to the thread pool. */
+function chunkFor(expected: number): number {
+  return Math.min(Math.max(Math.ceil(expected), 4096), 1024 * 1024)
+}

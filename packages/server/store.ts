@@ -1,0 +1,98 @@
+/**
+ * Where a server keeps its spaces. A store never looks into what it holds. Spaces, keys and writers
+ * are printable ASCII and sort bytewise; all other text is well-formed and has no control character.
+ */
+export interface Store {
+  /** Each server node opens the store once. */
+  open(listener: StoreListener): Promise<OpenStore>
+}
+
+/** What a node hears of the others. */
+export interface StoreListener {
+  /** Another node's note. It is a hint, and may be lost or late. */
+  note(text: string): void
+  /** Notes may have been lost. */
+  missed(): void
+}
+
+/** One node's access to a store. */
+export interface OpenStore {
+  /** All that `use` reads is of one moment. It must not call the store meanwhile. */
+  read<T>(space: string, use: (snapshot: Snapshot) => Promise<T>): Promise<T>
+  /** Those of the records that exist, in any order. */
+  get(space: string, keys: readonly string[]): Promise<RecordRow[]>
+  /** The revision of each space: 0 before its first commit. */
+  revisions(spaces: readonly string[]): Promise<number[]>
+  /** Resolves true once all of it is durable. False means that nothing changed: try again. */
+  commit(commit: Commit): Promise<boolean>
+  /** Asks that other nodes' commits fail for `ms`, or until this node's next, so that it gets a turn. */
+  reserve?(space: string, ms: number): Promise<void>
+  /** Passes a note to the other nodes without storing it. Missing in a store that carries none. */
+  broadcast?(note: string): Promise<void>
+  devices(space: string): Promise<DeviceRow[]>
+  saveDevices(space: string, devices: readonly DeviceRow[]): Promise<void>
+  /** Drops the devices of all spaces that were last seen before `time`. */
+  forgetDevices(time: number): Promise<void>
+  /** The spaces that have a record with a `buriedAt`. */
+  spacesWithTombstones(): Promise<string[]>
+  /** Gives unused room back to the file system. */
+  shrink(): Promise<void>
+  close(): Promise<void>
+}
+
+/** A writer and one of its write numbers. */
+export type VersionEntry = readonly [writer: string, n: number]
+
+/** One space at one moment. */
+export interface Snapshot {
+  /** Revision 0 and an empty summary before the first commit. */
+  head(): Promise<{ revision: number; summary: string }>
+  writers(): Promise<RecordRow[]>
+  /**
+   * The records after the key `after`, in key order. It stops with the record that brings the text
+   * to `budget`, or earlier; only at the end is it empty.
+   */
+  scan(after: string, budget: number): Promise<RecordRow[]>
+  /** Like `scan`, of the records that have a version entry above one of `since`, for its writer. */
+  changed(since: readonly VersionEntry[], after: string, budget: number): Promise<RecordRow[]>
+  /** How many version entries are above one of `since`, counting no further than `limit`. */
+  countChanged(since: readonly VersionEntry[], limit: number): Promise<number>
+  /** Like `scan`, of the records that have a `buriedAt`. */
+  tombstones(after: string, budget: number): Promise<(RecordRow & { buriedAt: number })[]>
+}
+
+/** A record, or a writer's state, under its key. */
+export interface RecordRow {
+  key: string
+  text: string
+}
+
+/** A record's new state. An empty text removes the record. */
+export interface RecordPut extends RecordRow {
+  /** Set while it holds a tombstone. */
+  buriedAt?: number
+  /** The version entries that it gains and loses. */
+  added: readonly VersionEntry[]
+  removed: readonly VersionEntry[]
+}
+
+/** A change to one space, which is made whole or not at all. */
+export interface Commit {
+  space: string
+  /** It is made only if the space is still at this revision. */
+  base: number
+  revision: number
+  summary: string
+  writers: readonly RecordRow[]
+  /** Each key once. They need not fit in memory. */
+  records: Iterable<RecordPut>
+  /** For the other nodes, if the commit is made. */
+  note?: string
+}
+
+/** What a device last reported to hold. */
+export interface DeviceRow {
+  id: string
+  clock: string
+  seenAt: number
+}

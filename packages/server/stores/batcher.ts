@@ -1,0 +1,46 @@
+interface Waiting<Item, Result> {
+  item: Item
+  resolve(result: Result): void
+  reject(error: unknown): void
+}
+
+/**
+ * Gathers the items of one turn of the event loop, and all that come while a batch is under way,
+ * into one call of `run`. Items with one key never share a batch.
+ */
+export function batcher<Item, Result>(
+  run: (items: Item[]) => Promise<Result[]>,
+  keyOf: (item: Item) => unknown,
+): (item: Item) => Promise<Result> {
+  let waiting: Waiting<Item, Result>[] = []
+  let running = false
+  const drain = async (): Promise<void> => {
+    const batch = new Map<unknown, Waiting<Item, Result>>()
+    waiting = waiting.filter(
+      (next) => batch.has(keyOf(next.item)) || !batch.set(keyOf(next.item), next),
+    )
+    const taken = [...batch.values()]
+    try {
+      const results = await run(taken.map(({ item }) => item))
+      taken.forEach(({ resolve }, index) => resolve(results[index]!))
+    } catch (error) {
+      for (const { reject } of taken) reject(error)
+    }
+    if ((running = waiting.length > 0)) setImmediate(drain)
+  }
+  return (item) =>
+    new Promise((resolve, reject) => {
+      waiting.push({ item, resolve, reject })
+      if (!running) setImmediate(drain)
+      running = true
+    })
+}
+
+const SMALL_RECORDS = 256
+const SMALL_LENGTH = 256 * 1024
+
+/** A large commit goes by itself, so that its cost and its failure are its own. */
+export function isSmall(records: Iterable<{ text: string }>): boolean {
+  if (!Array.isArray(records) || records.length > SMALL_RECORDS) return false
+  return records.reduce((sum: number, { text }) => sum + text.length, 0) <= SMALL_LENGTH
+}

@@ -1,0 +1,22 @@
+import { fail } from '../../model/index.js'
+
+/** The version of the tables, in SQLite and in PostgreSQL. */
+export const STORE_FORMAT = 1
+
+export function expectFormat(found: number, where: string): void {
+  if (found === STORE_FORMAT) return
+  fail(
+    'incompatible',
+    `${where} is in store format ${found}, and this release reads format ${STORE_FORMAT}. Upgrade Tidemark; the data is untouched.`,
+  )
+}
+
+/** The most rows that one listing looks at. */
+export const LISTED_ROWS = 2048
+
+/** How many rows of these sizes it takes to reach the budget. */
+export function countWithin(sizes: readonly number[], budget: number): number {
+  let count = 0
+  for (let length = 0; count < sizes.length && length < budget;) length += sizes[count++]!
+  return count
+}

@@ -1,0 +1,143 @@
+import type {
+  Commit,
+  DeviceRow,
+  OpenStore,
+  RecordRow,
+  Snapshot,
+  Store,
+  StoreListener,
+  VersionEntry,
+} from '../store.js'
+
+interface Row extends RecordRow {
+  buriedAt: number | undefined
+  version: ReadonlyMap<string, number>
+}
+
+/** Never changed once built, so that holding one is a snapshot. */
+interface SpaceData {
+  revision: number
+  summary: string
+  writers: ReadonlyMap<string, RecordRow>
+  records: ReadonlyMap<string, Row>
+}
+
+/** All that a memory store holds at one moment. */
+export interface MemoryContents {
+  readonly spaces: ReadonlyMap<string, SpaceData>
+  readonly devices: ReadonlyMap<string, readonly DeviceRow[]>
+}
+
+/** A store for tests and simulations. Several hubs can share one. A commit copies its space. */
+export interface MemoryStore extends Store {
+  snapshot(): MemoryContents
+  /** Goes back to a snapshot; without one, to nothing. */
+  restore(contents?: MemoryContents): void
+  /** Carries each note to each other node. Replace it to lose, delay or reorder them. */
+  carry: (deliver: () => void) => void
+}
+
+const EMPTY: SpaceData = { revision: 0, summary: '', writers: new Map(), records: new Map() }
+
+export function memoryStore(): MemoryStore {
+  let spaces = new Map<string, SpaceData>()
+  let devices = new Map<string, readonly DeviceRow[]>()
+  const listeners = new Set<StoreListener>()
+  const dataOf = (space: string): SpaceData => spaces.get(space) ?? EMPTY
+
+  const open = (listener: StoreListener): OpenStore => {
+    listeners.add(listener)
+    const broadcast = async (note: string): Promise<void> => {
+      for (const other of listeners) {
+        if (other !== listener) store.carry(() => listeners.has(other) && other.note(note))
+      }
+    }
+    return {
+      read: (space, use) => use(snapshotOf(dataOf(space))),
+      get: async (space, keys) =>
+        keys.flatMap((key) => dataOf(space).records.get(key) ?? []).map(plain),
+      revisions: async (names) => names.map((space) => dataOf(space).revision),
+      async commit(commit) {
+        const data = dataOf(commit.space)
+        if (data.revision !== commit.base) return false
+        spaces.set(commit.space, committed(data, commit))
+        if (commit.note !== undefined) void broadcast(commit.note)
+        return true
+      },
+      broadcast,
+      devices: async (space) => [...(devices.get(space) ?? [])],
+      async saveDevices(space, rows) {
+        const all = [...(devices.get(space) ?? []), ...rows]
+        devices.set(space, [...new Map(all.map((row) => [row.id, row])).values()])
+      },
+      async forgetDevices(time) {
+        for (const [space, rows] of devices)
+          devices.set(
+            space,
+            rows.filter((row) => row.seenAt >= time),
+          )
+      },
+      spacesWithTombstones: async () =>
+        [...spaces.keys()].filter((space) => [...dataOf(space).records.values()].some(isBuried)),
+      shrink: async () => {},
+      close: async () => void listeners.delete(listener),
+    }
+  }
+  const store: MemoryStore = {
+    open: async (listener) => open(listener),
+    snapshot: () => ({ spaces: new Map(spaces), devices: new Map(devices) }),
+    restore(contents) {
+      spaces = new Map(contents?.spaces)
+      devices = new Map(contents?.devices)
+    },
+    carry: (deliver) => void Promise.resolve().then(deliver),
+  }
+  return store
+}
+
+function committed(data: SpaceData, commit: Commit): SpaceData {
+  const [writers, records] = [new Map(data.writers), new Map(data.records)]
+  for (const writer of commit.writers) writers.set(writer.key, writer)
+  for (const { key, text, buriedAt, added, removed } of commit.records) {
+    const version = new Map(records.get(key)?.version)
+    for (const [writer] of removed) version.delete(writer)
+    for (const [writer, n] of added) version.set(writer, n)
+    if (text) records.set(key, { key, text, buriedAt, version })
+    else records.delete(key)
+  }
+  return { revision: commit.revision, summary: commit.summary, writers, records }
+}
+
+function snapshotOf({ revision, summary, writers, records }: SpaceData): Snapshot {
+  const list = (after: string, budget: number, wanted: (row: Row) => unknown): Row[] => {
+    const rows = [...records.values()].filter((row) => row.key > after && wanted(row))
+    let length = 0
+    return rows
+      .sort((a, b) => (a.key < b.key ? -1 : 1))
+      .filter(({ text }) => (length += text.length) - text.length < budget)
+  }
+  const above = (since: readonly VersionEntry[], row: Row): number =>
+    since.filter(([writer, n]) => (row.version.get(writer) ?? 0) > n).length
+  return {
+    head: async () => ({ revision, summary }),
+    writers: async () => [...writers.values()],
+    scan: async (after, budget) => list(after, budget, () => true).map(plain),
+    changed: async (since, after, budget) =>
+      list(after, budget, (row) => above(since, row)).map(plain),
+    countChanged: async (since, limit) =>
+      Math.min(
+        limit,
+        [...records.values()].reduce((sum, row) => sum + above(since, row), 0),
+      ),
+    tombstones: async (after, budget) =>
+      list(after, budget, isBuried).map((row) => ({ ...plain(row), buriedAt: row.buriedAt! })),
+  }
+}
+
+function isBuried(row: Row): boolean {
+  return row.buriedAt !== undefined
+}
+
+function plain({ key, text }: Row): RecordRow {
+  return { key, text }
+}

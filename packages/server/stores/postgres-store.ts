@@ -1,0 +1,267 @@
+import type { Pool, PoolClient } from 'pg'
+import { fail, TidemarkError } from '../../model/index.js'
+import { inParts } from '../core/scratch.js'
+import type {
+  Commit,
+  OpenStore,
+  RecordRow,
+  Snapshot,
+  Store,
+  StoreListener,
+  VersionEntry,
+} from '../store.js'
+import { batcher, isSmall } from './batcher.js'
+import { expectFormat } from './format.js'
+import { PostgresNotes } from './postgres-notes.js'
+import { CREATE_TABLES, SESSION_SETTINGS, SQL } from './postgres-sql.js'
+
+const POOL_SIZE = 10
+const PART_ROWS = 2000
+/** Up to this much live data, a table that is mostly empty is rewritten, which locks it briefly. */
+const [REWRITE_ROWS, REWRITE_LENGTH] = [50_000, 32 * 2 ** 20]
+
+/** Keeps the spaces in PostgreSQL, which any number of nodes can share. Needs the `pg` package. */
+export function postgres(url: string): Store {
+  if (typeof url !== 'string' || !/^postgres(ql)?:\/\//.test(url)) {
+    fail(
+      'invalid-value',
+      "postgres() needs a URL. Pass one such as 'postgres://user@host/database'.",
+    )
+  }
+  return { open: (listener) => open(url, listener) }
+}
+
+async function open(url: string, listener: StoreListener): Promise<OpenStore> {
+  const { default: pg } = await import('pg').catch((cause: unknown) => {
+    throw new TidemarkError('storage', 'postgres() needs the "pg" package. Run `npm install pg`.', {
+      cause,
+    })
+  })
+  const config = {
+    connectionString: url,
+    fallback_application_name: 'tidemark',
+    connectionTimeoutMillis: 10_000,
+    keepAlive: true,
+  }
+  const pool = new pg.Pool({ ...config, max: POOL_SIZE, query_timeout: 60_000 })
+  // A broken connection also fails its query, or is dropped from the pool while idle.
+  pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}))
+  const notes = new PostgresNotes(
+    () => new pg.Client({ ...config, query_timeout: 10_000 }),
+    listener,
+  )
+  try {
+    // Looked up first, so that a role which may not create tables can use ones made for it.
+    const made = await pool.query(`SELECT to_regclass('tidemark_format') IS NOT NULL AS made`)
+    if (!made.rows[0].made) await pool.query(CREATE_TABLES)
+    expectFormat(
+      (await pool.query('SELECT version FROM tidemark_format')).rows[0].version,
+      'The database',
+    )
+    await notes.listen()
+  } catch (cause) {
+    await pool.end()
+    if (cause instanceof TidemarkError) throw cause
+    const reason = (cause as Error).message || (cause as { code?: string }).code
+    const message = `Cannot use the PostgreSQL database: ${reason}. Check its URL, and that it is running.`
+    throw new TidemarkError('storage', message, { cause })
+  }
+  return storeOn(pool, notes)
+}
+
+type Query = <Row extends unknown[]>(name: keyof typeof SQL, ...values: unknown[]) => Promise<Row[]>
+
+function storeOn(pool: Pool, notes: PostgresNotes): OpenStore {
+  const configured = new WeakSet<PoolClient>()
+  const connected = async <T>(
+    use: (query: Query, client: PoolClient) => Promise<T>,
+  ): Promise<T> => {
+    const client = await pool.connect()
+    const query: Query = async (name, ...values) =>
+      (await client.query({ name: `tidemark_${name}`, text: SQL[name], values, rowMode: 'array' }))
+        .rows as never
+    try {
+      if (!configured.has(client)) await client.query(SESSION_SETTINGS)
+      configured.add(client)
+      const result = await use(query, client)
+      client.release()
+      return result
+    } catch (error) {
+      // Dropping the connection also rolls back whatever it had begun.
+      client.release(true)
+      throw error
+    }
+  }
+  const query: Query = (name, ...values) => connected((run) => run(name, ...values))
+  const transaction = <T>(begin: string, use: (query: Query) => Promise<T>): Promise<T> =>
+    connected(async (run, client) => {
+      await client.query(begin)
+      const result = await use(run)
+      await client.query('COMMIT')
+      return result
+    })
+
+  const addSpaces = async (commits: readonly Commit[]): Promise<void> => {
+    const names = commits.flatMap(({ space, base }) => (base ? [] : space))
+    if (names.length) await query('addSpaces', names)
+  }
+  const commitSmall = batcher(
+    async (commits: Commit[]) => {
+      await addSpaces(commits)
+      return write(query, notes, commits)
+    },
+    ({ space }) => space,
+  )
+  const commitLarge = async (commit: Commit): Promise<boolean> => {
+    await addSpaces([commit])
+    return transaction('BEGIN', async (run) => {
+      if (!(await write(run, notes, [{ ...commit, records: [] }]))[0]) return false
+      const rest = { ...commit, base: commit.revision, writers: [], note: undefined }
+      for (const records of inParts(commit.records, PART_ROWS)) {
+        if (!(await write(run, notes, [{ ...rest, records }]))[0])
+          throw new Error('A commit lost its lock.')
+      }
+      return true
+    })
+  }
+  const getAll = async (requests: Parameters<OpenStore['get']>[]): Promise<RecordRow[][]> => {
+    const asked = requests.flatMap(([space, keys], index) => keys.map((key) => [index, space, key]))
+    const found = requests.map((): RecordRow[] => [])
+    for (const [index, key, text] of await query<[number, string, string]>(
+      'get',
+      ...columns(asked, 3),
+    )) {
+      found[index]!.push({ key, text })
+    }
+    return found
+  }
+  const getSmall = batcher(getAll, (request) => request)
+  const notify = batcher(
+    async (texts: string[]) =>
+      query(
+        'notify',
+        texts.flatMap((text) => notes.parts(text)),
+      ),
+    () => ({}),
+  )
+  const saveDevices = batcher(
+    (saves: Parameters<OpenStore['saveDevices']>[]) => {
+      const rows = saves.flatMap(([space, devices]) =>
+        devices.map((d) => [space, d.id, d.seenAt, d.clock]),
+      )
+      return query('saveDevices', ...columns(rows, 4))
+    },
+    (save) => save,
+  )
+  return {
+    read: (space, use) =>
+      transaction('BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY', async (run) =>
+        use(await snapshotOf(run, space)),
+      ),
+    get: async (...request) =>
+      request[1].length > 256 ? (await getAll([request]))[0]! : getSmall(request),
+    async revisions(spaces) {
+      const found = new Map(await query<[string, string]>('revisions', spaces))
+      return spaces.map((space) => Number(found.get(space) ?? 0))
+    },
+    commit: (commit) => (isSmall(commit.records) ? commitSmall(commit) : commitLarge(commit)),
+    reserve: async (space, ms) => void (await query('reserve', space, notes.node, ms)),
+    broadcast: async (note) => void (await notify(note)),
+    devices: async (space) =>
+      (await query<[string, string, string]>('devices', space)).map(([id, clock, seenAt]) => ({
+        id,
+        clock,
+        seenAt: Number(seenAt),
+      })),
+    saveDevices: async (...save) => void (await saveDevices(save)),
+    forgetDevices: async (time) => void (await query('forgetDevices', time)),
+    spacesWithTombstones: async () => (await query<[string]>('spacesWithTombstones')).flat(),
+    shrink: () => connected(shrink),
+    async close() {
+      // Waits for the notes ahead of it, such as the end of each presence.
+      await notify('').catch(() => {})
+      await Promise.all([notes.close(), pool.end()])
+    },
+  }
+}
+
+function columns(rows: readonly unknown[][], count: number): unknown[][] {
+  return Array.from({ length: count }, (_, column) => rows.map((row) => row[column]))
+}
+
+async function write(
+  query: Query,
+  notes: PostgresNotes,
+  commits: readonly Commit[],
+): Promise<boolean[]> {
+  const [writers, puts, drops, removed, added, parts]: unknown[][][] = [[], [], [], [], [], []]
+  commits.forEach((commit, index) => {
+    const i = index + 1
+    for (const { key, text } of commit.writers) writers!.push([i, key, text])
+    for (const put of commit.records) {
+      const { key, text } = put
+      if (text) puts!.push([i, key, text.length, put.buriedAt, text])
+      else drops!.push([i, key])
+      for (const entry of put.removed) removed!.push([i, ...entry, key])
+      for (const entry of put.added) added!.push([i, ...entry, key])
+    }
+    if (commit.note !== undefined)
+      for (const part of notes.parts(commit.note)) parts!.push([i, part])
+  })
+  const heads = commits.map(({ space, base, revision, summary }) => [
+    space,
+    base,
+    revision,
+    summary,
+  ])
+  const [row] = await query<[(number | null)[]]>(
+    'commit',
+    notes.node,
+    ...columns(heads, 4),
+    ...columns(writers!, 3),
+    ...columns(puts!, 5),
+    ...columns(drops!, 2),
+    ...columns(removed!, 4),
+    ...columns(added!, 4),
+    ...columns(parts!, 2),
+  )
+  return row![0].map((id) => id !== null)
+}
+
+async function snapshotOf(query: Query, space: string): Promise<Snapshot> {
+  const [[id, revision, summary] = [0, '0', '']] = await query<[number, string, string]>(
+    'head',
+    space,
+  )
+  const rows = async (name: keyof typeof SQL, ...values: unknown[]): Promise<RecordRow[]> =>
+    (await query<[string, string]>(name, id, ...values)).map(([key, text]) => ({ key, text }))
+  const above = (since: readonly VersionEntry[]): unknown[][] => columns(since as never, 2)
+  return {
+    head: async () => ({ revision: Number(revision), summary }),
+    writers: () => rows('writers'),
+    scan: (after, budget) => rows('scan', after, budget),
+    changed: (since, after, budget) => rows('changed', after, ...above(since), budget),
+    countChanged: async (since, limit) =>
+      Number((await query('countChanged', id, limit, ...above(since)))[0]![0]),
+    tombstones: async (after, budget) =>
+      (await query<[string, string, string]>('tombstones', id, after, budget)).map(
+        ([key, text, time]) => ({
+          key,
+          text,
+          buriedAt: Number(time),
+        }),
+      ),
+  }
+}
+
+/** Autovacuum makes room reusable, but only a rewrite returns that of an index. */
+async function shrink(query: Query, client: PoolClient): Promise<void> {
+  const [bytes, rows, length] = (await query('fullness', REWRITE_ROWS))[0]!.map(Number) as [
+    number,
+    number,
+    number,
+  ]
+  const mostlyEmpty = bytes > 2 ** 20 + 4 * (length + 100 * rows)
+  if (!mostlyEmpty || rows >= REWRITE_ROWS || length > REWRITE_LENGTH) return
+  await client.query('VACUUM (FULL, SKIP_LOCKED) tidemark_records, tidemark_versions')
+}

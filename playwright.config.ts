@@ -1,8 +1,6 @@
 import { defineConfig } from '@playwright/test'
 import { launchOptions } from './e2e/find-browser.js'
 
-const SLOW = '**/*.slow.spec.ts'
-
 export default defineConfig({
   testDir: 'e2e',
   timeout: 60_000,
@@ -12,7 +10,9 @@ export default defineConfig({
   reporter: 'list',
   use: { launchOptions: launchOptions(), screenshot: 'only-on-failure' },
   projects: [
-    { name: 'e2e', testMatch: '**/*.spec.ts', testIgnore: [SLOW, '**/bench/**'] },
-    { name: 'bundlers', testMatch: SLOW, timeout: 600_000 },
+    { name: 'e2e', testMatch: '*.spec.ts', testIgnore: ['packaging*.spec.ts', '**/bench/**'] },
+    // Run apart from the rest, since npm before version 11 builds again when it packs.
+    { name: 'packaging', testMatch: 'packaging.spec.ts', timeout: 240_000 },
+    { name: 'bundlers', testMatch: 'packaging.slow.spec.ts', timeout: 600_000 },
   ],
 })

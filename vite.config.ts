@@ -1,11 +1,12 @@
-import { existsSync } from 'node:fs'
-import type { BuildEnvironmentOptions, EnvironmentOptions } from 'vite'
+import { build, type OutputOptions } from 'rolldown'
+import type { BuildEnvironmentOptions, EnvironmentOptions, Plugin } from 'vite'
 import { defineConfig } from 'vitest/config'
 import { entries, external } from './scripts/entries.js'
 
 function bundle(
   input: Record<string, string>,
   options: BuildEnvironmentOptions,
+  output?: OutputOptions,
 ): EnvironmentOptions {
   return {
     // A client build would rewrite `new Worker(new URL(...))`, which is for the app's bundler.
@@ -20,7 +21,7 @@ function bundle(
       reportCompressedSize: false,
       ...options,
       rolldownOptions: {
-        input: Object.fromEntries(Object.entries(input).filter(([, path]) => existsSync(path))),
+        input,
         external,
         platform: 'neutral',
         preserveEntrySignatures: 'strict',
@@ -30,30 +31,58 @@ function bundle(
           chunkFileNames: '[name]-[hash].js',
           minifyInternalExports: false,
           comments: { legal: true, annotation: true, jsdoc: false },
+          banner: ({ moduleIds }) =>
+            moduleIds.some((id) => id.includes('node_modules')) ? NOTICE : '',
+          ...output,
         },
       },
     },
   }
 }
 
+const LICENSES = 'THIRD-PARTY-LICENSES.md'
+const NOTICE = `/*! Includes other open-source packages: see ${LICENSES} in the tidemark package. */`
+
+/** The modules that the page runs. */
+const pageModules = new Set<string>()
+
+const findPageModules: Plugin = {
+  name: 'find-page-modules',
+  applyToEnvironment: ({ name }) => name === 'library',
+  async buildStart() {
+    const { output } = await build({ input: entries.index, external, write: false })
+    for (const id of output.flatMap((file) => (file.type === 'chunk' ? file.moduleIds : []))) {
+      if (/packages[\\/]engine[\\/]/.test(id)) this.error(`The page must not hold ${id}.`)
+      pageModules.add(id)
+    }
+  },
+}
+
 export default defineConfig({
+  plugins: [findPageModules],
   environments: {
-    // One build for all entry points, so that those in one realm share their classes.
+    // One build for all entry points, so that those in one realm share their classes. What the page
+    // shares with the others is one file, so that it starts from two.
     library: bundle(
       { ...entries, cli: 'packages/server/cli.ts' },
-      { license: { fileName: 'THIRD-PARTY-LICENSES.md' } },
+      { license: { fileName: LICENSES } },
+      {
+        codeSplitting: {
+          groups: [{ name: 'core', test: (id) => pageModules.has(id), minShareCount: 2 }],
+        },
+      },
     ),
     // One file, so that the worker starts after one request.
     engineWorker: bundle(
       { 'engine-worker': 'packages/client/engine-worker.ts' },
-      { emptyOutDir: false, minify: true },
+      { emptyOutDir: false },
+      { minify: true, codeSplitting: false },
     ),
   },
   builder: {
     async buildApp(builder) {
       await builder.build(builder.environments.library!)
-      if (existsSync('packages/client/engine-worker.ts'))
-        await builder.build(builder.environments.engineWorker!)
+      await builder.build(builder.environments.engineWorker!)
     },
   },
   test: {

@@ -1,22 +1,17 @@
-/**
- * The source of each entry point, by its name in `dist`.
- * @type {Record<string, string>}
- */
-export const entries = Object.fromEntries(
-  Object.entries({
-    index: 'packages/client/browser.ts',
-    worker: 'packages/client/worker.ts',
-    node: 'packages/client/node.ts',
-    crdt: 'packages/crdt/public.ts',
-    server: 'packages/server/index.ts',
-    webrtc: 'packages/sync/webrtc.ts',
-    react: 'packages/react/index.ts',
-    vue: 'packages/vue/index.ts',
-    svelte: 'packages/svelte/index.ts',
-    devtools: 'packages/devtools/index.ts',
-    testing: 'packages/testing/index.ts',
-  }).filter(([, path]) => process.getBuiltinModule('fs').existsSync(path)),
-)
+/** The source of each entry point, by its name in `dist`. */
+export const entries = {
+  index: 'packages/client/browser.ts',
+  worker: 'packages/client/worker.ts',
+  node: 'packages/client/node.ts',
+  crdt: 'packages/crdt/public.ts',
+  server: 'packages/server/index.ts',
+  webrtc: 'packages/sync/webrtc.ts',
+  react: 'packages/react/index.ts',
+  vue: 'packages/vue/index.ts',
+  svelte: 'packages/svelte/index.ts',
+  devtools: 'packages/devtools/index.ts',
+  testing: 'packages/testing/index.ts',
+}
 
 /** What the app installs. Every other dependency is bundled in. */
 export const external = /^(node:|(ws|libsql|jose|pg|react|react-dom|vue|svelte)(\/|$))/

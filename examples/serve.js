@@ -12,15 +12,12 @@ const { values } = parseArgs({
   },
 })
 
-const sync = await createSyncServer({ store: sqlite(values.db), port: 0 })
 // When the port is busy, Vite takes the next free one.
-const site = await preview({
-  root,
-  preview: {
-    host: '127.0.0.1',
-    port: Number(values.port),
-    proxy: { '/sync': { target: sync.url, ws: true, rewrite: (path) => path.slice(5) } },
-  },
+const site = await preview({ root, preview: { host: '127.0.0.1', port: Number(values.port) } })
+const sync = await createSyncServer({
+  store: sqlite(values.db),
+  httpServer: /** @type {import('node:http').Server} */ (site.httpServer),
+  path: '/sync',
 })
 
 const url = site.resolvedUrls?.local[0]

@@ -1,7 +1,7 @@
 import react from '@vitejs/plugin-react'
 import { defineConfig, type Plugin } from 'vite'
 
-const SERVICE_WORKER = 'tracker/service-worker.js'
+const SERVICE_WORKER = 'service-worker.js'
 
 /** Tells the service worker which files to keep. Their names change whenever their content does. */
 function listFiles(): Plugin {
@@ -31,7 +31,7 @@ export default defineConfig({
         home: 'index.html',
         tracker: 'tracker/index.html',
         playground: 'playground/index.html',
-        offline: 'tracker/service-worker.ts',
+        offline: 'service-worker.ts',
       },
       output: {
         entryFileNames: ({ name }) =>

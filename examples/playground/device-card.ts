@@ -49,13 +49,18 @@ export function deviceCard(name: string, device: Device): HTMLElement {
     for (const item of ITEMS) showValue(control(item), String(basket[item] ?? 'none'))
   }
 
-  record.subscribe(async (plan) => {
-    card.querySelector('fieldset')!.disabled = !plan
-    if (!plan) return
-    show(plan)
+  async function showRepair(): Promise<void> {
     const repaired = (await plans.inspect(ID))?.repaired.includes('hours')
     find('.notice').textContent = repaired ? 'Repaired: the merged hours failed the check.' : ''
+  }
+
+  record.subscribe((plan) => {
+    card.querySelector('fieldset')!.disabled = !plan
+    if (plan) show(plan)
   })
+  // A repair can leave the values as they were here, and then only this event tells of it.
+  device.on('change', showRepair)
+  void showRepair()
 
   device.status.subscribe(({ connection, unsynced, paused }) => {
     const badge = find('.connection')

@@ -33,7 +33,7 @@ export const STORIES: Story[] = [
   },
   {
     name: 'Reset-remove',
-    teaser: 'One removes what the other adds to.',
+    teaser: 'One removes, the other adds.',
     a: { says: 'removes the 5 apples', patch: { basket: op.removeKey('apples') } },
     b: { says: 'adds 2 apples', patch: { basket: op.at('apples', op.increment(2)) } },
     ending: ({ basket }) =>

@@ -16,8 +16,14 @@ export function whereOf({ status, label, search }: Filter): Options['where'] {
   return {
     status,
     labels: label ? { has: label } : undefined,
-    title: search ? { contains: search } : undefined,
+    OR: search ? spellings(search).map((contains) => ({ title: { contains } })) : undefined,
   }
+}
+
+/** `contains` minds case, so a search also tries the likely ones. */
+function spellings(text: string): string[] {
+  const lower = text.toLowerCase()
+  return [...new Set([text, lower, lower.charAt(0).toUpperCase() + lower.slice(1)])]
 }
 
 export function orderOf({ order }: Filter): Options['orderBy'] {

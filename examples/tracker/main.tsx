@@ -8,4 +8,4 @@ createRoot(document.getElementById('root')!).render(
   </StrictMode>,
 )
 
-if ('serviceWorker' in navigator) void navigator.serviceWorker.register('./service-worker.js')
+if ('serviceWorker' in navigator) void navigator.serviceWorker.register('../service-worker.js')

@@ -8,9 +8,10 @@ interface Visit {
   issue: string | null
 }
 
+const letter = (): string => String.fromCharCode(65 + Math.floor(Math.random() * 26))
+
 /** The tracker has no accounts, so each browser makes up a handle and keeps it. */
-export const handle =
-  localStorage.getItem('handle') ?? `Guest ${10 + Math.floor(Math.random() * 90)}`
+export const handle = localStorage.getItem('handle') ?? `Guest ${letter()}${letter()}`
 localStorage.setItem('handle', handle)
 
 export function useAnnounce(issue: string | null): void {
@@ -20,7 +21,7 @@ export function useAnnounce(issue: string | null): void {
 }
 
 export function Avatar({ name }: { name: string }): ReactNode {
-  const hue = [...name].reduce((sum, letter) => (sum * 47 + letter.charCodeAt(0) * 31) % 360, 0)
+  const hue = [...name].reduce((sum, char) => (sum * 47 + char.charCodeAt(0) * 31) % 360, 0)
   return (
     <span
       className="avatar"

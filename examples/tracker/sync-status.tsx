@@ -1,6 +1,7 @@
 import type { ReactNode } from 'react'
 import { useLive } from 'tidemark/react'
 import { db } from './database.js'
+import { Icon } from './icon.js'
 
 const WORDS = { offline: 'Offline', connecting: 'Connecting', syncing: 'Syncing', synced: 'Synced' }
 
@@ -37,6 +38,7 @@ export function SyncStatus(): ReactNode {
           onChange={(event) => setOffline(event.target.checked)}
         />
         <span>Work offline</span>
+        <Icon name="offline" />
       </label>
     </>
   )

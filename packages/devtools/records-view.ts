@@ -104,17 +104,17 @@ function showRecord(
     if (turn !== latest) return
     const stamps = new Map(Object.entries(inspection?.fields ?? {}))
     const repaired = inspection?.repaired ?? []
-    const fields = spec.fields.map(({ name, type }) => {
+    const fields = spec.fields.map(({ name }) => {
       const stamp = stamps.get(name)
       const writer = stamp?.writer === self ? `${self} (this device)` : stamp?.writer
-      return [name, type.kind, formatValue(row?.[name]), stamp && formatTime(stamp.time), writer]
+      return [name, formatValue(row?.[name]), stamp && formatTime(stamp.time), writer]
     })
     fill(
       parent,
       element('h3', {}, id),
       repaired.length > 0 && note(`Shows earlier values, to keep: ${repaired.join(', ')}`),
       row
-        ? table(['Field', 'Type', 'Value', 'Time', 'Writer'], fields, 'It has no fields.')
+        ? table(['Field', 'Value', 'Time', 'Writer'], fields, 'It has no fields.')
         : note('This record was deleted.'),
     )
   }

@@ -30,7 +30,7 @@ header label { display: flex; flex: none; gap: 4px; align-items: center; accent-
 .toolbar { gap: 8px; padding: 8px 12px }
 .toolbar input { flex: 0 1 240px; margin-right: auto }
 .toolbar button, .toolbar select { flex: none }
-.split { flex: 1; display: grid; grid-template: 1fr / 2fr 3fr }
+.split { flex: 1; display: grid; grid-template: 1fr / 1fr 2fr }
 .list, .detail { overflow: auto }
 .list { border-right: 1px solid #26363e }
 .list button {
@@ -45,7 +45,8 @@ table { flex: none; width: 100%; min-width: 620px; border-collapse: collapse }
 th, td { padding: 5px 12px; border-bottom: 1px solid #1f2e36; text-align: left; vertical-align: top }
 th { font-weight: 500 }
 td { white-space: pre }
-.detail td:nth-child(3), td:nth-child(n+4):not(.detail *) {
+.detail td:nth-child(2) { width: 100% }
+.detail td:nth-child(2), td:nth-child(n+4):not(.detail *) {
   min-width: 160px; white-space: pre-wrap; overflow-wrap: anywhere
 }
 

@@ -1,13 +1,13 @@
 /// <reference lib="webworker" />
 // Tidemark keeps the data. This keeps the app's own files, so that it reloads with no network.
+// It sits at the root, since its scope has to cover the script of Tidemark's worker too.
 
 declare const self: ServiceWorkerGlobalScope
 /** Put here by the build. */
 declare const BUILT_FILES: string[]
 
-const CACHE = 'tracker'
-const PAGE = self.registration.scope
-const FILES = [PAGE, ...BUILT_FILES.map((name) => new URL(`../${name}`, PAGE).href)]
+const CACHE = 'examples'
+const FILES = ['tracker/', ...BUILT_FILES].map((name) => new URL(name, location.href).href)
 
 async function keepFiles(): Promise<void> {
   const cache = await caches.open(CACHE)
@@ -23,13 +23,14 @@ async function dropOldFiles(): Promise<void> {
 }
 
 async function respond(request: Request): Promise<Response> {
-  const kept = (url: string): Promise<Response | undefined> =>
-    caches.match(url, { cacheName: CACHE, ignoreVary: true })
+  const kept = await caches.match(request, {
+    cacheName: CACHE,
+    ignoreVary: true,
+    ignoreSearch: true,
+  })
+  if (!kept) return fetch(request)
   // The page comes from the network when it can, so that a new release shows at once.
-  if (request.mode === 'navigate') {
-    return fetch(request).catch(async () => (await kept(PAGE)) ?? Response.error())
-  }
-  return (await kept(request.url)) ?? fetch(request)
+  return request.mode === 'navigate' ? fetch(request).catch(() => kept) : kept
 }
 
 self.addEventListener('install', (event) => event.waitUntil(keepFiles()))

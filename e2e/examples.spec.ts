@@ -1,0 +1,255 @@
+import { expect } from '@playwright/test'
+import { button, connection, createIssue, rows, setOffline, test } from './examples/site.js'
+import { ROOT, start } from './programs.js'
+
+const title = (page) => rows(page).first().getByLabel('Title')
+
+test('the server takes another port when its own is busy', async ({ site, page }) => {
+  const second = await start(
+    `node examples/serve.js --port ${new URL(site.url).port} --db :memory:`,
+    ROOT,
+  )
+  try {
+    expect(new URL(second.url).port).not.toBe(new URL(site.url).port)
+    await page.goto(new URL('/', second.url).href)
+    await page.getByRole('link', { name: 'Tracker' }).click()
+    await expect(connection(page)).toHaveText('Synced')
+  } finally {
+    await second.stop()
+  }
+})
+
+test.describe('tracker', () => {
+  test('two devices edit one issue offline, and keep both edits and every vote', async ({
+    device,
+  }) => {
+    const [a, b] = [await device(), await device()]
+    await createIssue(a, 'Shared')
+    await expect(title(b)).toHaveValue('Shared')
+    for (const page of [a, b]) {
+      await setOffline(page, true)
+      await button(page, 'Vote (0)').click()
+    }
+    await title(a).fill('Renamed')
+    await rows(b).getByLabel('Status').selectOption('done')
+    await expect(connection(a)).toHaveText('Offline · 2 to send')
+    await expect(title(b)).toHaveValue('Shared')
+
+    for (const page of [a, b]) await setOffline(page, false)
+    for (const page of [a, b]) {
+      await expect(title(page)).toHaveValue('Renamed')
+      await expect(rows(page).getByLabel('Status')).toHaveValue('done')
+      await expect(button(page, 'Vote (2)')).toBeVisible()
+    }
+  })
+
+  test('reloads with no network, and keeps working', async ({ device, site }) => {
+    const page = await device()
+    await createIssue(page, 'Before')
+    await expect(connection(page)).toHaveText('Synced')
+    await page.waitForFunction(() => navigator.serviceWorker.controller)
+    await site.stop()
+    await page.context().setOffline(true)
+
+    await page.reload()
+    await expect(title(page)).toHaveValue('Before')
+    await createIssue(page, 'After')
+    await expect(connection(page)).toContainText('1 to send')
+    await page.reload()
+    await expect(rows(page)).toHaveCount(2)
+  })
+
+  test('remembers its offline switch', async ({ device }) => {
+    const page = await device()
+    await setOffline(page, true)
+    await createIssue(page, 'Held back')
+    await expect(connection(page)).toHaveText('Offline · 1 to send')
+    await page.reload()
+    await expect(page.getByLabel('Work offline')).toBeChecked()
+    await expect(connection(page)).toHaveText('Offline · 1 to send')
+    await setOffline(page, false)
+  })
+
+  test('typing mid-string in a title loses no character, and the caret stays', async ({
+    device,
+  }) => {
+    const [a, b] = [await device(), await device()]
+    await createIssue(a, 'start end')
+    await expect(title(b)).toHaveValue('start end')
+    await title(a).evaluate((input) => (input.focus(), input.setSelectionRange(6, 6)))
+    const typed = 'the quick brown fox jumps over the lazy dog '
+    // The other device changes the same record meanwhile.
+    await Promise.all([a.keyboard.type(typed), b.locator('.vote').click({ clickCount: 5 })])
+    for (const page of [b, a]) {
+      await expect(title(page)).toHaveValue(`start ${typed}end`)
+      await expect(button(page, 'Vote (5)')).toBeVisible()
+    }
+    expect(await title(a).evaluate((input) => input.selectionStart)).toBe(6 + typed.length)
+  })
+
+  test('filters by status, label and text, and sorts', async ({ device }) => {
+    const page = await device()
+    await button(page, 'Add sample issues').click()
+    await expect(rows(page)).toHaveCount(11)
+    await page.getByRole('button', { name: 'To do' }).click()
+    await expect(rows(page)).toHaveCount(5)
+    await page.getByLabel('Order').selectOption('votes')
+    await expect(title(page)).toHaveValue(/^Let travellers/)
+    await button(page, 'feature').click()
+    await expect(rows(page)).toHaveCount(2)
+    await page.getByLabel('Search').fill('warn')
+    await expect(title(page)).toHaveValue(/^Warn when/)
+    await page.getByLabel('Search').fill('no such thing')
+    await expect(page.getByText('No issue matches.')).toBeVisible()
+    await expect(rows(page)).toHaveCount(0)
+  })
+
+  test('the edit dialog changes nothing until it is saved, as one write', async ({ device }) => {
+    const page = await device()
+    await createIssue(page, 'Original')
+    await button(page, 'Open').click()
+    const dialog = page.getByRole('dialog')
+    const behind = page.locator('.row input')
+
+    await button(page, 'Edit').click()
+    await dialog.getByLabel('Title').fill('Dropped')
+    await expect(behind).toHaveValue('Original')
+    await page.keyboard.press('Escape')
+    await expect(dialog).toBeHidden()
+
+    await button(page, 'Edit').click()
+    await expect(dialog.getByLabel('Title')).toHaveValue('Original')
+    await dialog.getByLabel('Title').fill('Kept')
+    await dialog.getByLabel('bug').check()
+    await button(page, 'Save').click()
+    await expect(behind).toHaveValue('Kept')
+    await expect(rows(page)).toContainText('bug')
+
+    await button(page, 'Undo').click()
+    await expect(behind).toHaveValue('Original')
+    await expect(rows(page)).not.toContainText('bug')
+    await button(page, 'Redo').click()
+    await expect(behind).toHaveValue('Kept')
+  })
+
+  test('shows comments and who is looking, and undoes a delete with its comments', async ({
+    device,
+  }) => {
+    const [a, b] = [await device(), await device()]
+    await createIssue(a, 'Discuss')
+    await button(b, 'Open').click()
+    await expect(rows(a).getByRole('img', { name: /^Guest/ })).toBeVisible()
+    await b.getByRole('textbox', { name: 'Comment' }).fill('<b>Agreed</b>')
+    await b.keyboard.press('Enter')
+    await button(a, 'Open').click()
+    await expect(a.getByText('<b>Agreed</b>')).toBeVisible()
+
+    await button(a, 'Delete').click()
+    await expect(rows(b)).toHaveCount(0)
+    await button(a.getByRole('alert'), 'Undo').click()
+    await expect(b.getByText('<b>Agreed</b>')).toBeVisible()
+    await b.close()
+    await expect(rows(a).getByRole('img', { name: /^Guest/ })).toHaveCount(0)
+  })
+
+  test('works from the keyboard', async ({ device }) => {
+    const page = await device()
+    const press = async (...keys) => {
+      for (const key of keys) await page.keyboard.press(key)
+    }
+    for (const name of ['First', 'Second']) {
+      await press('n')
+      await expect(page.getByRole('dialog').getByLabel('Title')).toBeFocused()
+      await page.keyboard.type(`${name}\n`)
+      await expect(title(page)).toHaveValue(name)
+    }
+    await press('j', 'j', 'v', 'x', 'Enter')
+    await expect(page.getByRole('heading', { name: 'First' })).toBeVisible()
+    await expect(button(rows(page).last(), 'Vote (1)')).toBeVisible()
+    await expect(rows(page).last().getByLabel('Status')).toHaveValue('done')
+    await press('Escape', 'k', 'Delete')
+    await expect(title(page)).toHaveValue('First')
+    await press('Control+z')
+    await expect(title(page)).toHaveValue('Second')
+    await press('/')
+    await expect(page.getByLabel('Search')).toBeFocused()
+  })
+
+  test('loads 100,000 issues, scrolls to any of them, and shows a first sync', async ({
+    device,
+  }) => {
+    test.setTimeout(240_000)
+    const slow = expect.configure({ timeout: 100_000 })
+    const page = await device()
+    await button(page, 'Load 100,000 issues').click()
+    await slow(page.getByRole('heading', { name: 'All issues' })).toContainText('100,000')
+    for (const position of [1, 260, 50_000, 100_000, 49_000]) {
+      await page.locator('.list').evaluate((list, position) => {
+        list.scrollTop = ((position - 1) * list.scrollHeight) / 100_000
+      }, position)
+      const row = page.locator(`[aria-posinset="${position}"]`)
+      await slow(row.getByLabel('Title')).toHaveValue(new RegExp(`#${position}$`))
+      await expect(row).toBeInViewport()
+      expect(await rows(page).count()).toBeLessThan(60)
+    }
+
+    await slow(connection(page)).toHaveText('Synced')
+    const second = await device()
+    await expect(second.getByRole('progressbar')).toBeVisible()
+    await slow(second.getByRole('heading', { name: 'All issues' })).toContainText('100,000')
+    await slow(second.getByRole('progressbar')).toBeHidden()
+  })
+
+  test('fits a phone', async ({ device }) => {
+    const page = await device({ width: 360, height: 740 })
+    await button(page, 'Add sample issues').click()
+    await expect(rows(page).first().locator('.vote')).toBeInViewport({ ratio: 1 })
+    await expect(button(page, 'New issue')).toBeInViewport({ ratio: 1 })
+    await rows(page).first().locator('time').click()
+    await expect(button(page, 'Send')).toBeInViewport({ ratio: 1 })
+    expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(360)
+  })
+})
+
+test.describe('playground', () => {
+  const devices = (page) =>
+    ['Device A', 'Device B'].map((name) => page.getByRole('region', { name }))
+
+  test('each story ends with the same merged record on both devices', async ({ page, site }) => {
+    test.slow()
+    await page.goto(`${site.url}playground/`)
+    const endings = {
+      'Field merge': { says: 'Both edits are kept', title: 'Birthday picnic', place: 'The beach' },
+      Counter: { says: 'makes 9 guests', guests: '9', title: 'Picnic' },
+      'Reset-remove': { says: '2 apples are left', apples: '2', rolls: '8', guests: '4' },
+      'Repaired check': { says: '15 to 18', start: '15', end: '18' },
+    }
+    for (const [name, { says, ...values }] of Object.entries(endings)) {
+      await page.getByRole('button', { name }).click()
+      await expect(page.locator('#narration')).toContainText(says)
+      for (const device of devices(page)) {
+        for (const [field, value] of Object.entries(values)) {
+          await expect(device.locator(`[name=${field}]`)).toHaveJSProperty('value', value)
+        }
+      }
+    }
+    for (const device of devices(page)) await expect(device).toContainText('Repaired')
+  })
+
+  test('a device can be taken offline and edited by hand', async ({ page, site }) => {
+    await page.goto(`${site.url}playground/`)
+    const [a, b] = devices(page)
+    await expect(b.getByLabel('Title')).toHaveValue('Picnic')
+    await a.getByLabel('Offline').click()
+    await expect(a.locator('.connection')).toHaveText('offline')
+    for (const device of [a, b]) await device.getByLabel('One guest more').click()
+    await expect(a.locator('.connection')).toHaveText('1 to send')
+    await a.getByLabel('Offline').click()
+    for (const device of [a, b]) await expect(device.locator('[name=guests]')).toHaveText('6')
+
+    await a.getByLabel('End').fill('3')
+    await a.getByLabel('End').blur()
+    await expect(a.getByRole('alert')).toContainText('hours')
+    await expect(a.getByLabel('End')).toHaveValue('18')
+  })
+})

@@ -1,0 +1,128 @@
+import { mkdtemp, rm } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { expect, test, type Page } from '@playwright/test'
+import { problemsOf } from './page-problems.js'
+import { ROOT, run, type Server } from './programs.js'
+import { serveFolder } from './serve-folder.js'
+
+let folder: string
+let site: Server
+
+test.beforeAll(async () => {
+  folder = await mkdtemp(join(tmpdir(), 'tidemark-frameworks-'))
+  await run(`npx vite build e2e/frameworks --outDir "${folder}"`, ROOT)
+  site = await serveFolder(folder)
+})
+
+test.afterAll(async () => {
+  await site?.stop()
+  await rm(folder, { recursive: true })
+})
+
+async function open(page: Page, name: string) {
+  await page.goto(`${site.url}?app=${name}`)
+  return page.evaluateHandle(() => window.prepared)
+}
+
+for (const name of ['react', 'vue', 'svelte']) {
+  test(`${name} follows a list of 1,000 rows`, async ({ page, context }) => {
+    const problems = problemsOf(page)
+    const app = await open(page, name)
+    const unmount = await app.evaluateHandle(({ mount, target }) => mount(target))
+    const state = page.locator('output')
+    const row = page.locator('[id="1501"]')
+    const takeRendered = () =>
+      app.evaluate(({ rendered }) => {
+        const ids = [...rendered]
+        rendered.clear()
+        return ids
+      })
+    await expect(state).toHaveText('1000 rows')
+    expect(await takeRendered()).toHaveLength(1000)
+
+    await test.step('typing mid-string keeps the caret, and renders that row alone', async () => {
+      await row.evaluate((input) => (input.focus(), input.setSelectionRange(3, 3)))
+      await page.keyboard.type('s and columns')
+      await expect
+        .poll(() => app.evaluate(({ db }) => db.status.get()))
+        .toMatchObject({ unsaved: 0 })
+      await expect(row).toHaveValue('Rows and columns 501')
+      expect(await row.evaluate((input) => input.selectionStart)).toBe(16)
+      expect(await takeRendered()).toEqual(['1501'])
+    })
+
+    await test.step('an edit in another tab renders that row alone', async () => {
+      const other = await open(await context.newPage(), name)
+      await other.evaluate(({ rows }) => rows.update('1007', { title: 'From afar' }))
+      await expect(page.locator('[id="1007"]')).toHaveValue('From afar')
+      expect(await takeRendered()).toEqual(['1007'])
+    })
+
+    await test.step('the query follows its arguments, and lets go of the old one', async () => {
+      const open = () => app.evaluate(({ subscriptions }) => subscriptions.open)
+      expect(await open()).toBe(1)
+      await page.getByText('odd').click()
+      await expect(state).toHaveText('500 rows')
+      await expect.poll(open).toBe(0)
+      await page.getByText('none').click()
+      await expect(state).toHaveText('nothing')
+      await page.getByText('all').click()
+      await expect(state).toHaveText('1000 rows')
+    })
+
+    await test.step('unmounting unsubscribes', async () => {
+      await unmount.evaluate((call) => call())
+      await expect.poll(() => app.evaluate(({ subscriptions }) => subscriptions.open)).toBe(0)
+    })
+
+    await test.step('a failure shows as an error', async () => {
+      await app.evaluate(({ db, mount, target }) => db.close().then(() => void mount(target)))
+      await page.getByText('even').click()
+      await expect(state).toHaveText('closed')
+    })
+    expect(problems).toEqual([])
+  })
+}
+
+for (const name of ['react', 'vue']) {
+  test(`${name} hydrates cleanly when the rows have loaded first`, async ({ page }) => {
+    const problems = problemsOf(page)
+    const app = await open(page, name)
+    const html = await app.evaluate(async ({ everything, hydrate, renderOnServer, target }) => {
+      const html = (target.innerHTML = await renderOnServer())
+      await new Promise((resolve) => everything.subscribe(resolve))
+      hydrate(target)
+      return html
+    })
+    expect(html).toContain('<output>loading</output>')
+    await expect(page.locator('output')).toHaveText('1000 rows')
+    expect(problems).toEqual([])
+  })
+}
+
+test('react suspends once, keeps the old result in a transition, and throws a failure', async ({
+  page,
+}) => {
+  const app = await open(page, 'react')
+  const shown = await app.evaluateHandle(({ mountSuspending, target }) => {
+    const texts = []
+    new MutationObserver(() => {
+      const text = [...target.querySelectorAll('output')].map((node) => node.textContent).join()
+      if (text !== texts.at(-1)) texts.push(text)
+    }).observe(target, { subtree: true, childList: true, characterData: true })
+    mountSuspending(target, 'all')
+    return texts
+  })
+  await expect(page.getByText('1000 rows')).toBeVisible()
+  await page.getByText('odd').click()
+  await expect(page.getByText('500 rows')).toBeVisible()
+  expect(await shown.jsonValue()).toEqual(['fallback', '1000 rows', '500 rows'])
+  await expect.poll(() => app.evaluate(({ subscriptions }) => subscriptions.open)).toBe(0)
+
+  await app.evaluate(async ({ db, mountSuspending }) => {
+    await db.close()
+    mountSuspending(document.body.appendChild(document.createElement('main')), 'even')
+  })
+  await expect(page.getByRole('main')).toHaveText('caught closed')
+})

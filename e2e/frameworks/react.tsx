@@ -1,0 +1,71 @@
+import { Component, memo, StrictMode, Suspense, useState, useTransition } from 'react'
+import { createRoot, hydrateRoot } from 'react-dom/client'
+import { renderToString } from 'react-dom/server'
+import { useLive, useSuspenseLive } from 'tidemark/react'
+import { describe, FILTERS, queryOf, rendered, rows } from './list.js'
+
+const Row = memo(({ row }) => {
+  rendered.add(row.id)
+  return (
+    <input
+      id={row.id}
+      value={row.title}
+      onChange={(event) => rows.update(row.id, { title: event.target.value })}
+    />
+  )
+})
+
+function List() {
+  const [filter, setFilter] = useState('all')
+  const { data, loading, error } = useLive(queryOf(filter))
+  return (
+    <>
+      {FILTERS.map((name) => (
+        <button key={name} onClick={() => setFilter(name)}>
+          {name}
+        </button>
+      ))}
+      <output>{describe(data, loading, error)}</output>
+      {data?.map((row) => (
+        <Row key={row.id} row={row} />
+      ))}
+    </>
+  )
+}
+
+function render(target, app) {
+  const root = createRoot(target)
+  root.render(<StrictMode>{app}</StrictMode>)
+  return () => root.unmount()
+}
+
+export const mount = (target) => render(target, <List />)
+export const renderOnServer = () => renderToString(<List />)
+export const hydrate = (target) => void hydrateRoot(target, <List />)
+
+function Total({ filter }) {
+  return <output>{describe(useSuspenseLive(queryOf(filter)))}</output>
+}
+
+class Boundary extends Component {
+  state = { error: undefined }
+  static getDerivedStateFromError = (error) => ({ error })
+  render() {
+    return this.state.error ? <output>caught {this.state.error.code}</output> : this.props.children
+  }
+}
+
+function Suspending({ first }) {
+  const [filter, setFilter] = useState(first)
+  const [, startTransition] = useTransition()
+  return (
+    <Boundary>
+      <button onClick={() => startTransition(() => setFilter('odd'))}>odd</button>
+      <Suspense fallback={<output>fallback</output>}>
+        <Total filter={filter} />
+      </Suspense>
+    </Boundary>
+  )
+}
+
+export const mountSuspending = (target, first) => render(target, <Suspending first={first} />)

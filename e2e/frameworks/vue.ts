@@ -1,0 +1,38 @@
+import { useLive } from 'tidemark/vue'
+import { createApp, createSSRApp, h, ref } from 'vue'
+import { renderToString } from 'vue/server-renderer'
+import { describe, FILTERS, queryOf, rendered, rows } from './list.js'
+
+const Row = {
+  props: ['row'],
+  setup: (props) => () => {
+    const { id, title } = props.row
+    rendered.add(id)
+    return h('input', {
+      id,
+      value: title,
+      onInput: (event) => rows.update(id, { title: event.target.value }),
+    })
+  },
+}
+
+const List = {
+  setup() {
+    const filter = ref('all')
+    const { data, loading, error } = useLive(() => queryOf(filter.value))
+    return () => [
+      FILTERS.map((name) => h('button', { onClick: () => (filter.value = name) }, name)),
+      h('output', describe(data.value, loading.value, error.value)),
+      (data.value ?? []).map((row) => h(Row, { key: row.id, row })),
+    ]
+  },
+}
+
+export function mount(target) {
+  const app = createApp(List)
+  app.mount(target)
+  return () => app.unmount()
+}
+
+export const renderOnServer = () => renderToString(createSSRApp(List))
+export const hydrate = (target) => void createSSRApp(List).mount(target)

@@ -1,0 +1,61 @@
+import { exec, spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { fileURLToPath } from 'node:url'
+import { promisify, stripVTControlCharacters } from 'node:util'
+
+export const ROOT = fileURLToPath(new URL('..', import.meta.url))
+
+// Without what `npm run` sets, a program behaves as it would in a user's shell.
+const env = {
+  ...Object.fromEntries(
+    Object.entries(process.env).filter(
+      ([name]) => !/^npm_(package|lifecycle|config_local)/.test(name),
+    ),
+  ),
+  NEXT_TELEMETRY_DISABLED: '1',
+}
+
+/** Runs a command to its end, and resolves with what it printed. */
+export async function run(command: string, cwd: string): Promise<string> {
+  try {
+    return (await promisify(exec)(command, { cwd, env })).stdout
+  } catch (error) {
+    const { message, stdout } = error as Error & { stdout: string }
+    throw new Error(`${message}\n${stdout}`, { cause: error })
+  }
+}
+
+export interface Server {
+  url: string
+  stop(): Promise<void>
+}
+
+/** Starts a command, and resolves with the first loopback URL that it prints. */
+export function start(command: string, cwd: string): Promise<Server> {
+  // In a group of its own, so that stopping it also stops what `npx` started.
+  const child = spawn(command, { cwd, env, shell: true, detached: true, stdio: 'pipe' })
+  const closed = once(child, 'close')
+  let running = true
+  const kill = (): void => void (running && process.kill(-child.pid!, 'SIGKILL'))
+  process.once('exit', kill)
+  async function stop(): Promise<void> {
+    kill()
+    await closed
+  }
+
+  return new Promise((resolve, reject) => {
+    let output = ''
+    function read(chunk: Buffer): void {
+      output += stripVTControlCharacters(String(chunk))
+      const url = /((?:http|ws):\/\/(?:127\.0\.0\.1|localhost):\d+[\w/-]*)\s/.exec(output)?.[1]
+      if (url) resolve({ url, stop })
+    }
+    child.stdout.on('data', read)
+    child.stderr.on('data', read)
+    child.on('close', () => {
+      running = false
+      process.off('exit', kill)
+      reject(new Error(`"${command}" ended before it printed a URL:\n${output}`))
+    })
+  })
+}

@@ -1,0 +1,32 @@
+import { once } from 'node:events'
+import { readFile } from 'node:fs/promises'
+import { createServer } from 'node:http'
+import type { AddressInfo } from 'node:net'
+import { extname, join } from 'node:path'
+import type { Server } from './programs.js'
+
+const TYPES: Record<string, string> = { '.html': 'text/html', '.js': 'text/javascript' }
+
+/** Serves files as they are, as a static host would. */
+export async function serveFolder(
+  folder: string,
+  { base = '/', headers = {} }: { base?: string; headers?: Record<string, string> } = {},
+): Promise<Server> {
+  const server = createServer(async (request, response) => {
+    const path = new URL(request.url!, 'http://127.0.0.1').pathname.replace(/\/$/, '/index.html')
+    const body =
+      path.startsWith(base) &&
+      (await readFile(join(folder, path.slice(base.length))).catch(() => false))
+    if (!body) return response.writeHead(path === '/favicon.ico' ? 204 : 404).end()
+    response.writeHead(200, { 'content-type': TYPES[extname(path)] ?? 'text/plain', ...headers })
+    response.end(body)
+  })
+  await once(server.listen(0, '127.0.0.1'), 'listening')
+  return {
+    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}${base}`,
+    async stop() {
+      server.close().closeAllConnections()
+      await once(server, 'close')
+    },
+  }
+}

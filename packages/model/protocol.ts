@@ -135,6 +135,8 @@ export interface Stats {
 export interface SyncDetails {
   writer: string
   clock: Record<string, number>
+  /** A first sync has begun to show, and is not yet whole. */
+  filling: boolean
   peers: { id: string; server: boolean; connected: boolean; clock: Record<string, number> }[]
   /** The oldest unconfirmed writes, at most 100. */
   pending: { n: number; time: number; records: { collection: string; id: string }[] }[]

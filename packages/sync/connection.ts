@@ -34,6 +34,9 @@ const SILENT_BEATS_ALLOWED = 3
 
 const HEARTBEAT = new Uint8Array()
 
+/** A link that fails has ended like any other: the network is nobody's fault. */
+const ENDED = { done: true, value: undefined } as const
+
 /** A write goes to many peers, and is encoded once. */
 const encodedWrites = new WeakMap<Write, Uint8Array>()
 
@@ -149,7 +152,7 @@ export class Connection {
     let parts: Uint8Array[] = []
     let [size, received] = [0, 0]
     for (;;) {
-      const { done, value: frame } = await this.reader.read()
+      const { done, value: frame } = await this.reader.read().catch(() => ENDED)
       if (done || this.state !== 'open') return
       if (!(frame instanceof Uint8Array) || !frame.length) throw malformed('expected a frame')
       this.silentBeats = 0

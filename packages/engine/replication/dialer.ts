@@ -1,4 +1,4 @@
-import { type Host, TidemarkError } from '../../model/index.js'
+import { type Host, TidemarkError, toError } from '../../model/index.js'
 import type { Link, Transport } from '../../sync/index.js'
 import type { Peer } from './peer.js'
 
@@ -95,7 +95,7 @@ export class Dialer {
       void peer.session.closed.then((error) => {
         if (!this.peers.delete(peer)) return
         if (this.peers.size) changed()
-        else end(error)
+        else end(error === undefined ? undefined : toError(error, 'storage'))
       })
     }
     const settled = (error?: unknown): void => {

@@ -104,7 +104,7 @@ export class DeviceIntake implements Intake {
         const ours = !this.fill || tx.meta.fill === this.fill
         if (!ours || !isUnfilled(tx) || !canAdopt(tx, cursor.round ?? cursor.reached)) return false
         await this.show(tx, records, cursor, complete ? range : undefined)
-        tx.update({ fill: next })
+        tx.update({ fill: next, shown: VClock.from(tx.meta.shown).merge(cursor.touched).toJSON() })
         return true
       }))
       this.fill = next

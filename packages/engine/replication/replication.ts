@@ -186,6 +186,7 @@ export class Replication {
     return {
       writer: currentWriter(state.meta),
       clock: clockOf(state.ledger).toJSON(),
+      filling: !clockOf(state.ledger).covers(VClock.from(state.meta.shown)),
       peers: Array.from(peers, ([id, peer]) => ({ id, server: id === 'server', ...peer })),
       pending: pending.map(({ n, write, changes }) => ({
         n,

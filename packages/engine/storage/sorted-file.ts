@@ -125,7 +125,7 @@ export async function* scanFile(
 ): AsyncGenerator<StoredRecord[]> {
   if (!file.pages || range.from >= range.to) return
   const firstKeys = await firstKeysOf(cache, file)
-  const [low, high] = [pageOf(firstKeys, range.from), pageOf(firstKeys, range.to)]
+  const [low, high] = [range.from ? pageOf(firstKeys, range.from) : 0, pageOf(firstKeys, range.to)]
   const step = range.reverse ? -1 : 1
   let next = range.reverse ? high : low
   for (let ahead = 1; next >= low && next <= high; ahead = Math.min(ahead * 2, MAX_READ_AHEAD)) {

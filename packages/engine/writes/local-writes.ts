@@ -5,8 +5,9 @@ import {
   randomName,
   TidemarkError,
 } from '../../model/index.js'
+import { derivedName, tagAt } from '../../sync/index.js'
 import type { Catalog } from '../records/catalog.js'
-import { TAG_LENGTH } from '../storage/own-writers.js'
+import { currentWriter, TAG_LENGTH } from '../storage/own-writers.js'
 import type { Store } from '../storage/store.js'
 import type { Transaction } from '../storage/transaction.js'
 import { type Effect, nextEffects, stageWrite } from './stage-write.js'
@@ -67,8 +68,18 @@ export class LocalWrites {
     this.tagged = false
   }
 
-  /** Adds a write to the transaction, under this engine's tag. */
-  add(tx: Transaction, effects: readonly Effect[], time: number): void {
+  private add(tx: Transaction, effects: readonly Effect[], { tab, time }: Request): void {
+    if (tab !== this.store.tab) {
+      // Copies of a profile each find what a closed tab left behind. Under a tag that follows from
+      // the write and its place, they make one write of it, and not two.
+      const place = [tagAt(tx.ledger.get(currentWriter(tx.meta)), tx.meta.n), tab]
+      const tag = derivedName(
+        JSON.stringify([place, effects.map(({ change }) => change)]),
+        TAG_LENGTH,
+      )
+      tx.update({ tag: null })
+      return stageWrite(tx, effects, tag, time)
+    }
     const begun = this.tagged || tx.meta.tag !== tx.base.meta.tag
     if (!begun || !tx.meta.tag) tx.update({ tag: randomName(this.host, TAG_LENGTH) })
     stageWrite(tx, effects, tx.meta.tag!, time)
@@ -81,7 +92,7 @@ export class LocalWrites {
         typeof request.operations === 'function' ? await request.operations(tx) : request.operations
       const effects = await nextEffects(tx, this.catalog, operations, time)
       if (effects.length) {
-        this.add(tx, effects, time)
+        this.add(tx, effects, request)
         tx.markApplied(tab, seq)
       }
       return { n: tx.meta.n, effects }

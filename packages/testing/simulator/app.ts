@@ -1,0 +1,100 @@
+import {
+  check,
+  collection,
+  type Database,
+  defineSchema,
+  field,
+  type QueryOf,
+  type RecordOf,
+} from '../../client/index.js'
+
+const greatest = (local: number, _old: number, next: number): number => Math.max(local, next)
+
+/** One record, never deleted, with a field of every kind. */
+const board = {
+  title: field.string().optional(),
+  date: field.date().optional(),
+  big: field.bigint().optional(),
+  bytes: field.bytes().optional(),
+  json: field.json<{ write: number }>().optional(),
+  total: field.counter({ growOnly: true }),
+  money: field.counter({ decimals: 2 }),
+  bits: field.counter(),
+  members: field.set(field.number()),
+  choice: field.multi(field.number()),
+  tallies: field.map(field.counter()),
+  groups: field.map(field.map(field.set(field.number()))),
+  peak: field.custom({ initial: 0, merge: greatest }),
+}
+
+/** Records that come and go. */
+const item = {
+  title: field.string(),
+  status: field.enum(['open', 'done']).default('open'),
+  flag: field.boolean().optional(),
+  rank: field.number().nullable().optional(),
+  high: field.number(),
+  low: field.number(),
+  board: field.ref('boards').optional(),
+}
+
+const checks = { order: check<{ high: number; low: number }>('high', '>', 'low') }
+const pairs = { left: field.number().optional(), right: field.number().optional() }
+
+/** Each write inserts its receipt, so that any reader can tell which writes it holds. */
+const shared = {
+  receipts: collection({}),
+  boards: collection(board),
+  pairs: collection(pairs, { conflicts: 'record', winner: 'most-edits' }),
+}
+
+export const NEW_APP = defineSchema({
+  ...shared,
+  items: collection(
+    { ...item, extra: field.number().default(0) },
+    { checks, indexes: [['status', 'rank'], ['title'], ['flag', 'high']] },
+  ),
+  notes: collection({ text: field.string() }, { timestamps: 'current' }),
+})
+
+export const OLD_APP = defineSchema({
+  ...shared,
+  items: collection(item, { checks, indexes: [['rank']] }),
+})
+
+export type App = typeof NEW_APP
+export type Db = Database<App>
+export type Item = RecordOf<App, 'items'>
+export type Board = RecordOf<App, 'boards'>
+
+export const BOARD = 'the board'
+export const ITEM_IDS = ['a', 'b', 'c', 'd e', '', '__proto__', 'é', '\ud800', 'x\ny', '~']
+/** The server refuses a record with this title. */
+export const POISON = 'refuse me'
+
+interface WatchedQuery {
+  query: QueryOf<App, 'items'>
+  /** The same, from the definitions. Ties by id and the limit are added. */
+  keep(item: Item): boolean
+  by(item: Item): number | string
+}
+
+const rankOf = (item: Item): number => item.rank ?? -Infinity
+
+export const QUERIES: WatchedQuery[] = [
+  {
+    query: { where: { status: 'open' }, orderBy: { rank: 'desc' }, limit: 2 },
+    keep: (item) => item.status === 'open',
+    by: (item) => -rankOf(item),
+  },
+  {
+    query: { where: { rank: { gte: 1 } }, orderBy: { rank: 'asc' }, limit: 3 },
+    keep: (item) => rankOf(item) >= 1,
+    by: rankOf,
+  },
+  {
+    query: { where: { flag: true }, orderBy: { title: 'asc' } },
+    keep: (item) => item.flag === true,
+    by: (item) => item.title,
+  },
+]

@@ -1,0 +1,97 @@
+import {
+  emptyDisk,
+  type MemoryDisk,
+  memoryStorage,
+  quotaError,
+  type Storage,
+  StorageFault,
+} from '../../engine/index.js'
+import type { Random } from './random.js'
+import type { Process, Scheduler } from './scheduler.js'
+
+type Commit = (storage: Storage) => Promise<unknown>
+
+/** What strikes one of a tab's next storage calls, before or after the call takes effect. */
+export interface Mishap {
+  kind: 'crash' | 'fault'
+  calls: number
+  after: boolean
+}
+
+const copyOf = ({ log, pages }: MemoryDisk): MemoryDisk => ({
+  log: new Map(log),
+  pages: new Map(pages),
+})
+
+/** A device's storage, which fills up, fails, and loses its last commits in a power cut. */
+export class Disk {
+  full = false
+  /** When it was last flushed. */
+  flushedAt = 0
+  private readonly scheduler: Scheduler
+  private readonly random: Random
+  private contents: MemoryDisk
+  private durable: MemoryDisk
+  private unflushed: Commit[] = []
+  private queue: (() => void)[] = []
+
+  constructor(scheduler: Scheduler, random: Random, contents = emptyDisk()) {
+    this.scheduler = scheduler
+    this.random = random
+    this.contents = contents
+    this.durable = copyOf(contents)
+  }
+
+  copy(): Disk {
+    return new Disk(this.scheduler, this.random, copyOf(this.contents))
+  }
+
+  cutPower(): void {
+    this.queue = []
+    this.contents = copyOf(this.durable)
+    this.unflushed.length = Math.max(0, this.unflushed.length - this.random.int(12))
+    for (const commit of this.unflushed) void commit(memoryStorage(this.contents))
+  }
+
+  connect(process: Process, tab: { mishap?: Mishap }): Storage {
+    const call = <T>(
+      effect: (storage: Storage) => Promise<T>,
+      kind?: 'adds' | 'removes',
+    ): Promise<T> =>
+      new Promise((resolve, reject) => {
+        const { queue } = this
+        queue.push(() => {
+          const mishap = tab.mishap && tab.mishap.calls-- <= 0 ? tab.mishap : undefined
+          if (mishap) tab.mishap = undefined
+          let result: Promise<T> | undefined
+          const full = this.full && kind === 'adds'
+          if (!full && (!mishap || mishap.after)) {
+            result = effect(memoryStorage(this.contents))
+            if (kind) this.unflushed.push(effect)
+          }
+          if (mishap?.kind === 'crash') return process.kill()
+          process.after(this.random.int(2), () => {
+            if (mishap) reject(new StorageFault('UnknownError'))
+            else if (full) reject(quotaError())
+            else resolve(result!)
+          })
+        })
+        this.scheduler.after(this.random.int(3), () => queue === this.queue && queue.shift()!())
+      })
+    return {
+      readLog: (after) => call((s) => s.readLog(after)),
+      append: (position, text, pages) => call((s) => s.append(position, text, pages), 'adds'),
+      readPages: (keys) => call((s) => s.readPages(keys)),
+      writePages: (pages) => call((s) => s.writePages(pages), 'adds'),
+      remove: (files, position) => call((s) => s.remove(files, position), 'removes'),
+      files: () => call((s) => s.files()),
+      flush: () =>
+        call(async () => {
+          for (const commit of this.unflushed.splice(0)) void commit(memoryStorage(this.durable))
+          this.flushedAt = this.scheduler.now
+        }),
+      close() {},
+      destroy: () => call((s) => s.destroy(), 'removes'),
+    }
+  }
+}

@@ -1,0 +1,137 @@
+import { type Board, type Item, ITEM_IDS, QUERIES } from './app.js'
+import { expect, print, type Written } from './history.js'
+
+/** All that one replica shows. */
+export interface Shown {
+  receipts: ReadonlySet<number>
+  board: Board | null
+  items: readonly Item[]
+  pairs: readonly { left?: number; right?: number }[]
+}
+
+export function naiveResult(items: readonly Item[], index: number): Item[] {
+  const { query, keep, by } = QUERIES[index]!
+  const order = <T>(a: T, b: T): number => (a < b ? -1 : a > b ? 1 : 0)
+  return items
+    .filter(keep)
+    .sort((a, b) => order(by(a), by(b)) || order(a.id, b.id))
+    .slice(0, query.limit)
+}
+
+export function judgeChecks(items: readonly Item[]): void {
+  for (const item of items) expect(item.high > item.low, () => `a check fails in ${print(item)}`)
+}
+
+/** Every write adds 1 to the board and inserts a receipt, so a reader must see both or neither. */
+export function judgeWholeness({ receipts, board }: Pick<Shown, 'receipts' | 'board'>): void {
+  const total = board?.total ?? 0
+  expect(total === receipts.size, () => `a total of ${total} beside ${receipts.size} receipts`)
+}
+
+/** Whether the right writes are there. */
+export function judgeSurvival(
+  writes: readonly Written[],
+  { receipts }: Shown,
+  rejected: ReadonlySet<number>,
+): void {
+  for (const write of writes) {
+    const { id, outcome } = write
+    const promised = (outcome === 'saved' || write.stashed) && (!write.endangered || write.spread)
+    if (receipts.has(id)) {
+      expect(outcome !== 'failed', () => `write ${id} failed, and yet it is there`)
+      expect(!write.poisoned, () => `write ${id} had to be refused, and yet it is there`)
+    } else if (promised) {
+      expect(rejected.has(id), () => `write ${id} was saved, and is lost`)
+      // Only one that builds on other records can fail because an earlier write was refused.
+      expect(write.poisoned || write.fallible, () => `write ${id} was rejected for no reason`)
+    }
+  }
+}
+
+function bitsOf(total: number, prefix: string): string[] {
+  return [...total.toString(2)]
+    .reverse()
+    .flatMap((digit, bit) => (digit === '1' ? `${prefix}${bit}` : []))
+}
+
+/** What a replica shows, in the terms of `Written.adds`. */
+function pathsOf({ board, items }: Shown): Set<string> {
+  return new Set([
+    ...(board?.title ? [`title/${board.title}`] : []),
+    ...bitsOf(board?.bits ?? 0, 'bits/'),
+    ...(board?.members ?? []).map((member) => `members/${member}/`),
+    ...(board?.choice ?? []).map((value) => `choice/${value}`),
+    ...Object.entries(board?.tallies ?? {}).flatMap(([key, total]) =>
+      bitsOf(total, `tallies/${key}/`),
+    ),
+    ...Object.entries(board?.groups ?? {}).flatMap(([key, group]) =>
+      Object.entries(group).flatMap(([inner, members]) =>
+        members.map((m) => `groups/${key}/${inner}/${m}`),
+      ),
+    ),
+    ...items.map((item) => `items/${ITEM_IDS.indexOf(item.id)}/title/${item.title}`),
+  ])
+}
+
+/** How much later than its clock a write may be stamped, by steps of 1 ms over others. */
+const STAMP_SLACK_MS = 250
+
+/**
+ * Whether the values are those that the surviving writes call for. The one rule: a thing is gone if
+ * a write that removes it had seen it, and is there if none had. Of a plain field's, the latest shows.
+ */
+export function judgeValues(writes: readonly Written[], shown: Shown): void {
+  const held = writes.filter(({ id }) => shown.receipts.has(id))
+  const { board } = shown
+  const paths = pathsOf(shown)
+  const made = new Set(held.flatMap(({ adds }) => adds))
+  for (const path of paths) expect(made.has(path), () => `${path} shows, and no write made it`)
+  const mustLive = new Set<string>()
+  const mayLive = new Set<string>()
+  for (const write of held) {
+    for (const path of write.adds) {
+      const removers = held.filter(
+        (x) => x !== write && x.removes.some((prefix) => path.startsWith(prefix)),
+      )
+      const remover = removers.find((x) => x.surelySaw.has(write.id))
+      const spared = !removers.some((x) => x.maybeSaw?.has(write.id) ?? true)
+      const [item] = /^items\/\d+\/(?=life)/.exec(path) ?? []
+      if (item && spared) mustLive.add(item)
+      if (item && !remover) mayLive.add(item)
+      expect(
+        !remover || !paths.has(path),
+        () => `${path} shows, though write ${remover!.id} removed it`,
+      )
+      if (item || path.includes('title/')) continue
+      expect(
+        !spared || paths.has(path),
+        () => `${path} of write ${write.id} is gone, and nothing removed it`,
+      )
+    }
+  }
+  ITEM_IDS.forEach((id, index) => {
+    const lives = shown.items.some((item) => item.id === id)
+    expect(
+      lives || !mustLive.has(`items/${index}/`),
+      () => `item ${index} is gone, and nothing deleted it`,
+    )
+    expect(!lives || mayLive.has(`items/${index}/`), () => `item ${index} was deleted, and is back`)
+  })
+
+  const titled = held.filter(({ adds }) => adds.some((path) => path.startsWith('title/')))
+  const winner = titled.find(({ id }) => String(id) === board?.title)
+  if (titled.length) expect(winner, () => 'the title is lost')
+  const seen = writes.filter(({ id }) => id === winner?.id || (winner?.maybeSaw?.has(id) ?? true))
+  const latest = Math.max(...seen.map(({ time }) => time)) + STAMP_SLACK_MS
+  const later = titled.find(({ time }) => time > latest)
+  expect(!later, () => `the title of write ${winner!.id} beat the later one of write ${later!.id}`)
+
+  const money = held.reduce((sum, write) => sum + write.money, 0) / 100
+  const peak = Math.max(0, ...held.map((write) => write.peak))
+  expect((board?.money ?? 0) === money, () => `money is ${board?.money}, not ${money}`)
+  expect((board?.peak ?? 0) === peak, () => `the peak is ${board?.peak}, not ${peak}`)
+  const plain = [board?.date?.getTime(), board?.big, board?.json?.write].map(String)
+  expect(new Set(plain).size === 1, () => `fields that are written together show ${print(plain)}`)
+  for (const { left, right } of shown.pairs)
+    expect(left === -right!, () => `a pair shows ${left} and ${right}`)
+}

@@ -1,0 +1,100 @@
+import { actorIn, mend } from './actions.js'
+import { expect, print } from './history.js'
+import { judgeChecks, judgeSurvival, judgeValues, judgeWholeness } from './judge.js'
+import type { Plan } from './plan.js'
+import { Tab } from './tab.js'
+import { World } from './world.js'
+
+export interface Outcome {
+  /** What went wrong, if anything. */
+  failure?: string
+  writes: number
+  /** A copy's writes spread before the fork was found, so only survival and convergence were judged. */
+  lateFork: boolean
+}
+
+const PATIENCE_MS = 5 * 60_000
+
+/** Runs the real client, engine, session and server through the plan, and judges them. */
+export async function runPlan({ seed, setup, steps }: Plan): Promise<Outcome> {
+  const world = new World(seed, setup)
+  const act = actorIn(world)
+  process.on('unhandledRejection', world.fail)
+  try {
+    for (const step of steps) {
+      act(step)
+      await world.scheduler.run(step.ms, () => !!world.failure)
+      if (world.failure) throw world.failure
+    }
+    await conclude(world)
+  } catch (error) {
+    world.fail(error)
+  } finally {
+    await new Promise((resolve) => setImmediate(resolve))
+    process.off('unhandledRejection', world.fail)
+  }
+  const { failure, writes, lateFork } = world
+  return {
+    failure: failure ? (failure as Error).stack : undefined,
+    writes: writes.length,
+    lateFork,
+  }
+}
+
+async function within<T>(world: World, what: string, promise: Promise<T>): Promise<T> {
+  let settled = false
+  const note = (): boolean => (settled = true)
+  promise.then(note, note)
+  await world.scheduler.run(PATIENCE_MS, () => settled || !!world.failure)
+  if (world.failure) throw world.failure
+  const statuses = (): unknown =>
+    world.devices.map(({ tabs }) => tabs.map((tab) => (tab as Tab).db.status.current))
+  expect(settled, () => `${what} never ended: ${print(statuses())}`)
+  return promise
+}
+
+/** Mends everything, lets the replicas settle, and judges what a fresh tab of each shows. */
+async function conclude(world: World): Promise<void> {
+  const { devices } = world
+  world.lossy = false
+  for (const device of devices) {
+    for (const tab of device.tabs) tab.mishap = undefined
+    mend(world, device)
+  }
+  const tabs = devices.map((device) => new Tab(world, device, true))
+  for (const { db } of tabs) db.sync.resume()
+  const texts = (states: unknown[]): string[] =>
+    states.map((state) =>
+      print(Object.values(state!).map((part) => (part instanceof Set ? [...part] : part))),
+    )
+  const settle = async (): Promise<Awaited<ReturnType<Tab['shown']>>[]> => {
+    // A refusal or a fork takes an exchange of its own, and a chain one for each link.
+    for (let round = 0; ; round++) {
+      await Promise.all(
+        tabs.map(({ db }) =>
+          db.sync.settled().catch(() => (round < 2 ? undefined : db.sync.settled())),
+        ),
+      )
+      const statuses = await Promise.all(tabs.map(({ db }) => db.status.get()))
+      const states = await Promise.all(tabs.map((tab) => tab.shown()))
+      const quiet = statuses.every((status) => !status.unsynced && !status.error)
+      if (round > 0 && quiet && new Set(texts(states)).size === 1) return states
+      expect(
+        round < devices.length + 8,
+        () => `the replicas differ: ${print(statuses)}\n${texts(states).join('\n')}`,
+      )
+      await new Promise<void>((resume) => world.scheduler.after(round * 500, resume))
+    }
+  }
+  const [shown] = await within(world, 'settling', settle())
+  const lists = await within(world, 'reading', Promise.all(tabs.map(({ db }) => db.rejected.get())))
+  const receipts = lists
+    .flat()
+    .flatMap(({ operations }) => operations.filter((o) => o.collection === 'receipts'))
+  judgeSurvival(world.writes, shown!, new Set(receipts.map(({ id }) => Number(id))))
+  judgeChecks(shown!.items)
+  expect(!world.lateFork || !world.forksFoundInTime, () => 'a fork was found too late')
+  if (world.lateFork) return
+  judgeWholeness(shown!)
+  judgeValues(world.writes, shown!)
+}

@@ -1,0 +1,106 @@
+import {
+  Hub,
+  type MemoryContents,
+  memoryStore,
+  type OpenStore,
+  type Store,
+} from '../../server/internal.js'
+import type { Compression } from '../../sync/index.js'
+import { SERVER, type Switchboard } from '../switchboard.js'
+import { POISON } from './app.js'
+import type { Setup } from './plan.js'
+import type { Random } from './random.js'
+import { Process, type Scheduler } from './scheduler.js'
+
+export const NO_COMPRESSION: Compression = {
+  deflate: async (bytes) => bytes,
+  inflate: async (bytes) => bytes,
+}
+
+interface Surroundings {
+  scheduler: Scheduler
+  random: Random
+  setup: Setup
+  board: Switchboard
+  userOf(node: string): string
+  fail(error: unknown): void
+}
+
+/** The server's nodes, on one store. */
+export class Servers {
+  private readonly world: Surroundings
+  private readonly store = memoryStore()
+  private readonly nodes: { process: Process; hub: Hub }[] = []
+  private backup: MemoryContents | undefined
+
+  constructor(world: Surroundings) {
+    const { scheduler, random, setup } = world
+    this.world = world
+    this.store.carry = (deliver) =>
+      void (random.chance(0.1) || scheduler.after(random.int(20), deliver))
+    for (let node = 0; node < setup.serverNodes; node++) this.restart(node)
+  }
+
+  restart(choice: number): void {
+    const { scheduler, random, setup, board, userOf, fail } = this.world
+    const index = choice % setup.serverNodes
+    this.nodes[index]?.process.kill()
+    const process = new Process(scheduler, random, () => 0)
+    const { access } = setup
+    const hub = new Hub({
+      store: slowed(this.store, process, random),
+      host: process,
+      compression: NO_COMPRESSION,
+      log: (entry) => entry.level === 'error' && fail(new Error(JSON.stringify(entry))),
+      ...(access !== 'open' && {
+        authenticate: ({ token }) => ({ user: token!, access }),
+        authorize: ({ after }) => after?.title !== POISON || 'poison',
+      }),
+    })
+    const stop = board.listen({
+      node: SERVER,
+      after: process.after,
+      accept: (link, from) => void hub.connect(link, { space: 'app', token: userOf(from) }),
+    })
+    process.whenDead(stop)
+    this.nodes[index] = { process, hub }
+  }
+
+  backUp(): void {
+    this.backup = this.store.snapshot()
+  }
+
+  /** To the last backup, or with none to nothing. */
+  restore(): void {
+    for (const { process } of this.nodes) process.kill()
+    this.store.restore(this.backup)
+    this.nodes.forEach((_, index) => this.restart(index))
+  }
+
+  compact(): void {
+    this.nodes[0]!.hub.compact({ olderThan: 0 }).catch(this.world.fail)
+  }
+}
+
+/** Each call takes a while to reach the store and to return, and none returns to a dead node. */
+function slowed(store: Store, process: Process, random: Random): Store {
+  const pause = (): Promise<void> => new Promise((resolve) => process.after(random.int(4), resolve))
+  return {
+    async open({ note, missed }) {
+      const open = await store.open({ note: (text) => process.after(0, () => note(text)), missed })
+      process.whenDead(() => void open.close())
+      const calls = Object.entries(open).map(
+        ([name, call]: [string, (...args: unknown[]) => unknown]) => [
+          name,
+          async (...args: unknown[]) => {
+            await pause()
+            const result = await call(...args)
+            await pause()
+            return result
+          },
+        ],
+      )
+      return Object.fromEntries(calls) as OpenStore
+    },
+  }
+}

@@ -1,0 +1,138 @@
+import type { Transport } from '../../sync/index.js'
+import { SERVER, Switchboard } from '../switchboard.js'
+import { Disk, type Mishap } from './disk.js'
+import type { Bits } from './edits.js'
+import type { Written } from './history.js'
+import type { Setup } from './plan.js'
+import { Random } from './random.js'
+import { type Process, Scheduler } from './scheduler.js'
+import { Servers } from './servers.js'
+
+/** What a device needs to know of a tab. */
+export interface Running {
+  process: Process
+  receive?: (message: unknown) => void
+  mishap?: Mishap
+}
+
+export interface Device {
+  index: number
+  user: string
+  isCopy: boolean
+  disk: Disk
+  stash: Map<string, string>
+  tabs: Running[]
+  skew: number
+  /** Devices reach each other within a group. The server is in group 0. */
+  group: number
+  /** Its links stay open and carry nothing. */
+  silent: boolean
+}
+
+/** Everything around the tabs: time, the network, the devices and the server, and the run's record. */
+export class World {
+  readonly scheduler = new Scheduler()
+  readonly random: Random
+  readonly setup: Setup
+  readonly board: Switchboard
+  readonly servers: Servers | undefined
+  readonly devices: Device[] = []
+  readonly writes: Written[] = []
+  readonly bits: Bits = new Map()
+  /** Tabs whose storage has failed in a way that can hide a commit. */
+  readonly faulted = new Set<Running>()
+  lossy: boolean
+  copies = 0
+  serverRestored = false
+  /** A device has said that a fork was found too late to be undone. */
+  lateFork = false
+  failure: unknown
+
+  constructor(seed: number, setup: Setup) {
+    const { scheduler } = this
+    const random = (this.random = new Random(~seed))
+    this.setup = setup
+    this.lossy = setup.lossy
+    this.board = new Switchboard({
+      after: scheduler.after,
+      redialMs: 200,
+      reach: (a, b) => this.reach(a, b),
+      carry: (a, b) => {
+        const silent = this.deviceOf(a)?.silent || this.deviceOf(b)?.silent
+        const fate = this.lossy ? random.int(150) : 2
+        return { copies: silent || fate === 0 ? 0 : fate === 1 ? 2 : 1, ms: random.int(15) }
+      },
+    })
+    for (let index = 0; index < setup.devices; index++) this.addDevice(new Disk(scheduler, random))
+    if (setup.topology.includes('star')) this.servers = new Servers(this)
+  }
+
+  get refusing(): boolean {
+    return !!this.servers && this.setup.access !== 'open'
+  }
+
+  /** Whether every fork is found before it spreads, as it is where one unbroken server sees all first. */
+  get forksFoundInTime(): boolean {
+    const gated = this.setup.topology === 'star' || this.refusing
+    return !this.copies || (gated && !this.serverRestored)
+  }
+
+  /** Whether counts must be exact at this moment. */
+  get exact(): boolean {
+    return !this.lateFork && (this.forksFoundInTime || this.setup.topology === 'star')
+  }
+
+  addDevice(disk: Disk, original?: Pick<Device, 'user' | 'stash'>): void {
+    const index = this.devices.length
+    this.devices.push({
+      index,
+      user: original?.user ?? `user ${index}`,
+      isCopy: !!original,
+      disk,
+      stash: new Map(original?.stash),
+      tabs: [],
+      skew: 0,
+      group: 0,
+      silent: false,
+    })
+  }
+
+  transportsOf({ index }: Device, process: Process): Transport[] {
+    const { board, random, setup } = this
+    const node = String(index)
+    process.whenDead(() => {
+      for (const [wire, [end]] of board.wires) if (end.after === process.after) wire.cut()
+    })
+    return [
+      ...(this.servers ? [board.server(node, process.after, (count) => random.int(count))] : []),
+      ...(setup.topology === 'star'
+        ? []
+        : [board.peers(node, process.after, (stop) => process.whenDead(stop))]),
+    ]
+  }
+
+  readonly userOf = (node: string): string => this.deviceOf(node)!.user
+
+  readonly fail = (error: unknown): void => {
+    this.failure ??= error
+  }
+
+  guard(judge: () => void): void {
+    try {
+      judge()
+    } catch (error) {
+      this.fail(error)
+    }
+  }
+
+  private deviceOf(node: string): Device | undefined {
+    return node === SERVER ? undefined : this.devices[Number(node)]
+  }
+
+  private reach(a: string, b: string): boolean {
+    const [from, to] = [this.deviceOf(a), this.deviceOf(b)]
+    const neighbours =
+      !from || !to || this.setup.topology !== 'chain' || Math.abs(from.index - to.index) === 1
+    return neighbours && (from?.group ?? 0) === (to?.group ?? 0)
+  }
+}

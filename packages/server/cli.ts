@@ -3,8 +3,11 @@ import { fail, TidemarkError } from '../model/index.js'
 import { type Command, Given, helpOf } from './cli/flags.js'
 import { serve } from './cli/serve.js'
 import { token } from './cli/token.js'
+import { exportSpace, importSpace } from './cli/transfer.js'
 
-const COMMANDS = new Map<string, Command>(Object.entries({ serve, token }))
+const COMMANDS = new Map<string, Command>(
+  Object.entries({ serve, token, export: exportSpace, import: importSpace }),
+)
 
 const ENVIRONMENT =
   'Each flag can be set in the environment instead: --jwt-secret as TIDEMARK_JWT_SECRET, and so on.'

@@ -130,10 +130,10 @@ export class Devices {
     this.watches.clear()
   }
 
-  /** A device that holds nothing starts with a first sync, and needs no tombstone. */
+  /** Only what the server holds too is kept, and a visit to an empty space leaves no row. */
   private rowOf({ id, session }: Device): DeviceRow | undefined {
     const clock = session.peerClock.clock().glb(this.log.state.clock)
-    if (!id || clock.isEmpty()) return undefined
+    if (!id || !this.log.state.revision) return undefined
     return { id, clock: JSON.stringify(clock), seenAt: Math.floor(this.context.host.now()) }
   }
 

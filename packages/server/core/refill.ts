@@ -31,6 +31,7 @@ import type { Step } from './views.js'
 const SCAN_BUDGET = 1024 * 1024
 const MAX_STAGED_LENGTH = 8 * 2 ** 30
 
+type Reach = Pick<Cursor, 'reached' | 'listing'>
 type KeyedStep = Step & { key: string }
 
 /** A catch-up from a device: states rather than writes, published together or not at all. */
@@ -79,11 +80,11 @@ export class Refill implements Intake {
     this.stagedLength = 0
   }
 
-  publish(cursor: Cursor): Promise<boolean> {
+  publish(cursor: Reach): Promise<boolean> {
     return this.log.change((draft) => this.prepare(draft, cursor))
   }
 
-  private async prepare(draft: Draft, cursor: Cursor): Promise<boolean> {
+  private async prepare(draft: Draft, cursor: Reach): Promise<boolean> {
     const { context, log, sender, staged, puts } = this
     const { ledger, clock } = draft.state
     this.refusal = undefined
@@ -93,7 +94,7 @@ export class Refill implements Intake {
       if (lineage.n <= clock.get(writer)) continue
       draft.advance(writer, lineage, sender, context.limits.maxWritersPerUser)
     }
-    const listed = mustReconcile(cursor, clock) ? cursor.listing!.clock : undefined
+    const listed = mustReconcile(cursor as Cursor, clock) ? cursor.listing!.clock : undefined
 
     for (const rows of staged.parts()) {
       const held = await context.store.get(log.key, keysOf(rows))

@@ -138,12 +138,12 @@ class PolledLink {
     this.receiving = true
     let wait = this.pacer.take(0)
     for (const message of messages) {
-      this.unread += message.length + MESSAGE_COST
-      this.carried.receive(message)
-      wait = this.pacer.take(message.length)
       if (this.unread > UNREAD_BYTES && !this.closed) {
         await new Promise<void>((resolve) => (this.resumeReceiver = resolve))
       }
+      this.unread += message.length + MESSAGE_COST
+      this.carried.receive(message)
+      wait = this.pacer.take(message.length)
     }
     await this.paced(wait)
     this.receiving = false

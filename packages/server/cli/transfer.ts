@@ -1,0 +1,132 @@
+import { createReadStream, createWriteStream, existsSync, renameSync, rmSync } from 'node:fs'
+import { resolve } from 'node:path'
+import { pipeline } from 'node:stream/promises'
+import { fail, LIMITS, limitLength, systemHost, toError } from '../../model/index.js'
+import { clockOf, escapeKey, exportLines, readExport } from '../../sync/index.js'
+import type { Sender } from '../core/draft.js'
+import { Hub } from '../core/hub.js'
+import { Refill } from '../core/refill.js'
+import { SpaceState } from '../core/space-state.js'
+import { zlibCompression } from '../node/zlib-compression.js'
+import type { RecordRow, Snapshot } from '../store.js'
+import { diskScratch } from '../stores/disk-scratch.js'
+import type { Command } from './flags.js'
+import { DB_FLAG, fileOf, storeOf } from './store-flag.js'
+
+const SCAN_BUDGET = 1024 * 1024
+
+export const exportSpace: Command = {
+  summary: 'Writes one space, as of one moment, as JSON Lines. The server may be running.',
+  flags: {
+    db: DB_FLAG,
+    space: { value: 'NAME', help: 'The space to export' },
+    out: { value: 'FILE', help: 'Default: standard output' },
+  },
+  async run(given) {
+    const [space, out, file] = [given.required('space'), given.text('out'), fileOf(given)]
+    if (file !== undefined && !existsSync(file))
+      fail('not-found', `There is no file "${file}". Check --db.`)
+    if (file !== undefined && out !== undefined && resolve(out) === resolve(file)) {
+      fail('invalid-value', '--out is the database itself. Give another file.')
+    }
+    const store = await storeOf(given).open({ note() {}, missed() {} })
+    try {
+      await store.read(escapeKey(space), async (snapshot) => {
+        const { revision, ledger, forgotten } = await SpaceState.read(snapshot, new SpaceState())
+        if (!revision)
+          fail(
+            'not-found',
+            `Nothing was ever written to the space "${space}". Check --space and --db.`,
+          )
+        const lines = exportLines(space, ledger, forgotten, recordsOf(snapshot))
+        await (out === undefined
+          ? pipeline(lines, process.stdout, { end: false })
+          : save(lines, out))
+      })
+    } catch (error) {
+      throw toError(error, 'storage')
+    } finally {
+      await store.close()
+    }
+  },
+}
+
+async function* recordsOf(snapshot: Snapshot): AsyncGenerator<RecordRow> {
+  for (let rows, after = ''; (rows = await snapshot.scan(after, SCAN_BUDGET)).length;) {
+    yield* rows
+    after = rows.at(-1)!.key
+  }
+}
+
+/** An export that fails must not take the place of the last good one. */
+async function save(lines: AsyncIterable<string>, path: string): Promise<void> {
+  const partial = `${path}.${process.pid}.partial`
+  try {
+    await pipeline(lines, createWriteStream(partial, { flush: true, mode: 0o600 }))
+    renameSync(partial, path)
+  } finally {
+    rmSync(partial, { force: true })
+  }
+}
+
+const OPERATOR: Sender = {
+  user: undefined,
+  access: 'relay',
+  trusted: true,
+  claims: () => false,
+  wants: () => true,
+}
+
+export const importSpace: Command = {
+  summary:
+    "Merges a server's or a device's export into a space, in one commit. The server may be running.",
+  argument: 'FILE|-',
+  flags: {
+    db: DB_FLAG,
+    space: { value: 'NAME', help: 'Default: the space that was exported' },
+  },
+  async run(given) {
+    const path =
+      given.argument ?? fail('invalid-value', 'Name the file to import, or - for standard input.')
+    if (path !== '-' && !existsSync(path)) fail('not-found', `There is no file "${path}".`)
+    const batches = readExport(path === '-' ? process.stdin : createReadStream(path))
+    const first = (await batches.next()).value!
+    const { ledger, forgotten } = first.header
+    const name = limitLength(
+      given.text('space') ?? first.header.space,
+      LIMITS.nameLength,
+      "The space's name",
+    )
+    const scratch = diskScratch()
+    const hub = new Hub({
+      store: storeOf(given),
+      host: systemHost,
+      compression: zlibCompression,
+      compactEveryMs: Infinity,
+      scratch: scratch.open,
+    })
+    try {
+      const done = await hub.use(name, async ({ log }, context) => {
+        const refill = new Refill(context, log, OPERATOR, new AbortController().signal)
+        let count = first.records.length
+        await refill.add(first.records)
+        for await (const { records } of batches) {
+          await refill.add(records)
+          count += records.length
+        }
+        if (
+          await refill.publish({ reached: ledger, listing: { clock: clockOf(ledger), forgotten } })
+        )
+          return count
+        return fail(
+          'incompatible',
+          'The file and the space number some writes differently, as copies of one device do. Nothing was imported. Import into an empty space with --space.',
+        )
+      })
+      console.log(`Merged ${done} records into the space "${name}".`)
+    } finally {
+      await hub.close()
+      scratch.close()
+    }
+  },
+}

@@ -1,0 +1,95 @@
+import { once } from 'node:events'
+import { createServer } from 'node:http'
+import { describe, expect, test, vi } from 'vitest'
+import { http } from '../../sync/index.js'
+import { nodeWebsocket } from '../../sync/node.js'
+import { transportConformance } from '../../testing/index.js'
+import { Gate } from './gate.js'
+import { HttpEndpoint } from './http-endpoint.js'
+import { settingsOf } from './settings.js'
+import { SocketEndpoint } from './socket-endpoint.js'
+
+/** The real endpoints, handing their links to the test in place of a hub. */
+async function endpoints(connect) {
+  const gate = new Gate({ connect }, settingsOf({}))
+  const [sockets, polling] = [new SocketEndpoint(gate), new HttpEndpoint(gate)]
+  const urls = []
+  const server = createServer((request, response) => {
+    urls.push(request.url)
+    polling.handle(request.url.split('=')[1], request, response)
+  })
+  server.on('upgrade', (request, ...rest) => {
+    urls.push(request.url)
+    sockets.upgrade(request, ...rest)
+  })
+  await once(server.listen(0, '127.0.0.1'), 'listening')
+  const close = async () => {
+    polling.close()
+    await sockets.close()
+    server.close().closeAllConnections()
+  }
+  return { url: `ws://127.0.0.1:${server.address().port}`, urls, close }
+}
+
+describe.each([
+  ['websocket', nodeWebsocket],
+  ['http', http],
+])('%s', (_, transport) => {
+  const cases = transportConformance(async () => {
+    let context
+    const { url, close } = await endpoints(async (link, { space }) => {
+      if (space === context.space) context.accept(link)
+    })
+    const connect = (given) => once((context = given).signal, 'abort')
+    return { a: transport(url), b: { connect }, close }
+  })
+  for (const { name, run } of cases) test(name, run)
+
+  test('asks for the token on each attempt, and keeps it and the space out of URLs', async () => {
+    const introductions = []
+    const { url, urls, close } = await endpoints(async (link, introduction) => {
+      introductions.push(introduction)
+      await link.writable.close()
+    })
+    let asked = 0
+    const token = async () =>
+      ++asked === 2 ? Promise.reject(new Error('no refresh')) : `secret${asked}`
+    const attempt = () =>
+      transport(url, { token }).connect({
+        space: 'private',
+        signal: new AbortController().signal,
+        accept: (link) => link.readable.getReader().read(),
+      })
+    await attempt()
+    await expect(attempt()).rejects.toThrow('no refresh')
+    await attempt()
+    expect(introductions).toEqual([1, 3].map((n) => ({ space: 'private', token: `secret${n}` })))
+    expect(urls.join()).not.toMatch(/secret|private/)
+    await close()
+    await expect(attempt()).rejects.toThrow(/Cannot reach/)
+  })
+
+  test('holds a sender back until the server reads', async () => {
+    let served, link
+    const { url, close } = await endpoints(async (given) => (served = given))
+    const abort = new AbortController()
+    transport(url).connect({ space: 's', signal: abort.signal, accept: (given) => (link = given) })
+    await vi.waitFor(() => expect(link && served).toBeTruthy())
+    const [writer, reader] = [link.writable.getWriter(), served.readable.getReader()]
+    const total = 200
+    let [written, ahead] = [0, 0]
+    const writing = (async () => {
+      for (; written < total; written++) await writer.write(new Uint8Array(256 * 1024))
+    })()
+    // Each read waits for a round trip, which gives the sender every chance to run ahead.
+    for (let read = 0; read < total; read++) {
+      await fetch(`${url.replace('ws', 'http')}/?tidemark=poll`).then((response) => response.text())
+      ahead = Math.max(ahead, written - read)
+      await reader.read()
+    }
+    await writing
+    expect(ahead).toBeLessThan(total / 2)
+    abort.abort()
+    await close()
+  })
+})

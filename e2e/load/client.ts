@@ -1,0 +1,161 @@
+import { WebSocket } from 'ws'
+import {
+  decodeMessage,
+  encodeMessage,
+  HEARTBEAT_MS,
+  type Lineage,
+  lineageOf,
+  type Message,
+  recordKey,
+  WIRE_VERSION,
+  type Write,
+  writerOf,
+} from '../../packages/sync/index.js'
+
+export interface Tally {
+  /** When each writer sent each of its writes. */
+  sentAt: Map<string, number[]>
+  acknowledged: number
+  /** In milliseconds, from a write's sending to its arrival at another client. */
+  deliveries: number[]
+  /** Acknowledged writes that a server later said it lacked. */
+  lost: number
+}
+
+const BODY = 'The quick brown fox jumps over the lazy dog. '.repeat(5)
+const TAG = 'load'
+/** As long as the engine waits before it tells a server what it has received. */
+const ACK_MS = 300
+const REDIAL_MS = 500
+
+/** One device's traffic without its storage, so that one process can be a thousand of them. */
+export class Client {
+  readonly space: string
+  readonly writer: string
+  /** The last write that was sent, and the last that was acknowledged. */
+  n = 0
+  acknowledged = 0
+  connected = false
+  /** Sends the next write as soon as the last is acknowledged. */
+  eager = false
+  urls: string[]
+  private readonly secret: string
+  private readonly relayed: boolean
+  private readonly tally: Tally
+  private readonly sentAt: number[] = []
+  private readonly news = new Map<string, Lineage | null>()
+  private readonly beat = setInterval(() => this.heartbeat(), HEARTBEAT_MS)
+  private ws!: WebSocket
+  private frames = 0
+  private spoke = false
+  private closed = false
+
+  constructor(index: number, space: string, urls: string[], relayed: boolean, tally: Tally) {
+    this.secret = `client-${index}`
+    this.writer = writerOf(this.secret)
+    this.space = space
+    this.urls = urls
+    this.relayed = relayed
+    this.tally = tally
+    tally.sentAt.set(this.writer, this.sentAt)
+    this.dial()
+  }
+
+  write(): void {
+    this.sentAt[++this.n] = performance.now()
+    if (this.connected) this.send({ type: 'write', write: this.writeAt(this.n) })
+  }
+
+  /** Of every four writes, one inserts a record of about 300 bytes and three edit a field of it. */
+  writeAt(n: number): Write {
+    const { writer } = this
+    const birth = n - ((n - 1) % 4)
+    const life =
+      n === birth
+        ? [
+            0,
+            n,
+            1e12,
+            { 's:title': `title ${n}`, 's:status': 'open', 'n:priority': 2, 's:body': BODY },
+          ]
+        : [0, birth, null, { 's:title': [1e12 + n, 0, 0, 1, `title ${n}`] }]
+    // Spread over the keys, as the ids of many devices are.
+    const id = `${(Math.imul(birth, 0x9e3779b1) >>> 0).toString(36)}${writer}`
+    const changes = [
+      { key: recordKey('issues', id), text: JSON.stringify([[writer], [n], [life]]) },
+    ]
+    return { writer, n, tag: TAG, parent: n === 1 ? '' : undefined, changes }
+  }
+
+  close(): void {
+    this.closed = true
+    this.connected = false
+    clearInterval(this.beat)
+    this.ws.terminate()
+  }
+
+  private dial(): void {
+    if (this.closed) return
+    const ws = (this.ws = new WebSocket(this.urls[0]!, { perMessageDeflate: false }))
+    ws.on('open', () => {
+      this.frames = 0
+      ws.send(JSON.stringify({ space: this.space }))
+      if (this.relayed) return void (this.connected = true)
+      this.send({ type: 'hello', version: WIRE_VERSION, space: this.space, replica: this.writer })
+      this.send({ type: 'claim', secrets: [this.secret] })
+      this.send({ type: 'have', tips: new Map() })
+    })
+    ws.on(
+      'message',
+      (frame: Buffer) => frame.length > 1 && this.hear(decodeMessage(frame.subarray(1))!),
+    )
+    ws.on('error', () => {})
+    ws.on('close', () => {
+      this.connected = false
+      this.urls.push(this.urls.shift()!)
+      if (!this.closed) setTimeout(() => this.dial(), REDIAL_MS * (1 + Math.random()))
+    })
+  }
+
+  private hear(message: Message): void {
+    if (message.type === 'write') {
+      const { writer, n } = message.write
+      if (writer === this.writer) return this.confirm(n)
+      this.tally.deliveries.push(performance.now() - this.tally.sentAt.get(writer)![n]!)
+      if (this.relayed) return
+      if (!this.news.size) setTimeout(() => this.tell(), ACK_MS)
+      this.news.set(writer, lineageOf(message.write))
+    } else if (message.type === 'have') {
+      const n = message.tips.get(this.writer)?.n ?? 0
+      if (!this.connected) {
+        this.connected = true
+        this.tally.lost += Math.max(0, this.acknowledged - n)
+        for (let next = n + 1; next <= this.n; next++)
+          this.send({ type: 'write', write: this.writeAt(next) })
+      }
+      this.confirm(n)
+    }
+  }
+
+  private confirm(n: number): void {
+    if (n <= this.acknowledged) return
+    this.tally.acknowledged += n - this.acknowledged
+    this.acknowledged = n
+    if (this.eager && n === this.n) this.write()
+  }
+
+  private tell(): void {
+    if (this.connected) this.send({ type: 'have', tips: this.news })
+    this.news.clear()
+  }
+
+  private heartbeat(): void {
+    if (this.connected && !this.relayed && !this.spoke) this.ws.send(Buffer.of(this.frames++ % 64))
+    this.spoke = false
+  }
+
+  private send(message: Message): void {
+    this.spoke = true
+    this.ws.send(Buffer.concat([Buffer.of(this.frames++ % 64), encodeMessage(message)]))
+  }
+}

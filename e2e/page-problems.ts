@@ -5,7 +5,10 @@ export function problemsOf(page: Page): string[] {
   const problems: string[] = []
   page.on('pageerror', (error) => problems.push(error.message))
   page.on('console', (message) => {
-    if (['error', 'warning'].includes(message.type())) problems.push(message.text())
+    const { url } = message.location()
+    if (['error', 'warning'].includes(message.type()) && !url.endsWith('/favicon.ico')) {
+      problems.push(`${message.text()} (${url})`)
+    }
   })
   return problems
 }

@@ -17,7 +17,7 @@ export async function serveFolder(
     const body =
       path.startsWith(base) &&
       (await readFile(join(folder, path.slice(base.length))).catch(() => false))
-    if (!body) return response.writeHead(path === '/favicon.ico' ? 204 : 404).end()
+    if (!body) return response.writeHead(404).end()
     response.writeHead(200, { 'content-type': TYPES[extname(path)] ?? 'text/plain', ...headers })
     response.end(body)
   })

@@ -1,0 +1,48 @@
+import { cp } from 'node:fs/promises'
+import { join } from 'node:path'
+import { expect, test, type Page } from '@playwright/test'
+import { installApp, testViteAndNode, VITE } from './packaging/installed-app.js'
+import { run, start } from './programs.js'
+import { serveFolder } from './serve-folder.js'
+
+test.describe('installed from a git URL', () => {
+  testViteAndNode(installApp('git', [VITE]))
+})
+
+test.describe('webpack 5', () => {
+  const app = installApp('pack', ['webpack@5', 'webpack-cli@6'])
+
+  for (const mode of ['development', 'production']) {
+    test(`runs in a ${mode} build`, async ({ page }) => {
+      await run(`npx --no -- webpack ./main.js --mode ${mode} --output-path ${mode}`, app.folder)
+      await cp(join(app.folder, 'index.html'), join(app.folder, mode, 'index.html'))
+      await app.expectToWork(page, await serveFolder(join(app.folder, mode)))
+    })
+  }
+})
+
+test.describe('Next.js', () => {
+  const app = installApp('pack', ['next@16', 'react@19', 'react-dom@19'])
+  test.beforeAll(() =>
+    cp(new URL('packaging/next', import.meta.url), app.folder, { recursive: true }),
+  )
+
+  async function expectToWork(page: Page): Promise<void> {
+    const site = await start('npx --no -- next start --hostname 127.0.0.1 --port 0', app.folder)
+    await app.expectToWork(page, site, async () => {
+      const html = await (await fetch(site.url)).text()
+      expect(html).toContain('<p>loading</p>')
+      expect(html).toContain('<p>fallback</p>')
+      await page.getByRole('button', { name: 'Add' }).click()
+      await expect(page.getByText('live 1')).toBeVisible()
+      await expect(page.getByText('suspense 1')).toBeVisible()
+    })
+  }
+
+  for (const bundler of ['turbopack', 'webpack']) {
+    test(`renders on the server and runs, built with ${bundler}`, async ({ page }) => {
+      await run(`npx --no -- next build --${bundler}`, app.folder)
+      await expectToWork(page)
+    })
+  }
+})

@@ -1,0 +1,5 @@
+import { scenario } from './scenario.js'
+
+scenario()
+  .catch(String)
+  .then((text) => (document.querySelector('output').textContent = text))

@@ -1,0 +1,24 @@
+import { op, openDatabase, TidemarkError, websocket } from 'tidemark'
+import { mountInspector } from 'tidemark/devtools'
+import { checked, plain } from './schema.js'
+
+/** Writes through the built-in worker, and reads that through the app's own, by way of a server. */
+export async function scenario() {
+  const parameters = new URLSearchParams(location.search)
+  const shared = { space: parameters.get('space'), sync: [websocket(parameters.get('sync'))] }
+  const builtIn = openDatabase({ ...shared, name: 'built-in', schema: plain })
+  const own = openDatabase({
+    ...shared,
+    name: 'own',
+    schema: checked,
+    worker: () => new Worker(new URL('./worker.js', import.meta.url), { type: 'module' }),
+  })
+  mountInspector(builtIn)
+
+  const id = await builtIn.collections.notes.insert({ title: 'Hello' })
+  await builtIn.collections.notes.update(id, { votes: op.increment(2) }).synced()
+  await own.sync.settled()
+  const { title, votes } = await own.collections.notes.get(id)
+  const error = await own.collections.notes.update(id, { title: 'x'.repeat(30) }).catch((e) => e)
+  return `${title} ${votes} ${error instanceof TidemarkError && error.code}`
+}

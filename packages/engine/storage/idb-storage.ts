@@ -63,9 +63,13 @@ export async function openIdbStorage({
       tx.abort()
       throw error
     }
-    const outcomes = await Promise.allSettled(requests)
-    const failed = outcomes.find((outcome) => outcome.status === 'rejected')
-    if (failed) throw tx.error ?? failed.reason
+    const reasons = (await Promise.allSettled(requests)).flatMap((outcome) =>
+      outcome.status === 'rejected' ? [outcome.reason as Error] : [],
+    )
+    // A request that fails after `commit()` aborts the transaction without giving it the cause.
+    if (reasons.length) {
+      throw reasons.slice(1).find((cause) => cause.name !== 'AbortError') ?? tx.error ?? reasons[0]
+    }
     return await result
   }
 

@@ -165,3 +165,19 @@ test('schemas', () => {
   // @ts-expect-error a set holds plain values
   field.set(field.counter())
 })
+
+test('a comparison check compiles in a collection that has no index', () => {
+  defineSchema({
+    spans: collection(
+      { start: field.number(), end: field.number() },
+      // @ts-expect-error there is no such field
+      { checks: { order: check('start', '<', 'finish') } },
+    ),
+  })
+  defineSchema({
+    spans: collection(
+      { start: field.number(), end: field.number() },
+      { checks: { order: check('start', '<', 'end') } },
+    ),
+  })
+})

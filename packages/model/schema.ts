@@ -48,7 +48,7 @@ const MODELS = Symbol.for('tidemark.schema')
 export function collection<F extends Fields>(
   fields: F,
   options?: CollectionOptions<F>,
-): CollectionDefinition<F> {
+): CollectionDefinition<NoInfer<F>> {
   return { fields, options } as CollectionDefinition<F>
 }
 

@@ -48,7 +48,11 @@ export function start(command: string, cwd: string): Promise<Server> {
     function read(chunk: Buffer): void {
       output += stripVTControlCharacters(String(chunk))
       const url = /((?:http|ws):\/\/(?:127\.0\.0\.1|localhost):\d+[\w/-]*)\s/.exec(output)?.[1]
-      if (url) resolve({ url, stop })
+      if (!url) return
+      // A crash from here on would otherwise look like a network that is down.
+      child.stdout.off('data', read)
+      child.stderr.off('data', read).pipe(process.stderr, { end: false })
+      resolve({ url, stop })
     }
     child.stdout.on('data', read)
     child.stderr.on('data', read)

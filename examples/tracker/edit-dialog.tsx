@@ -53,11 +53,7 @@ export function EditDialog({ editing: { draft, id, isNew }, onDone }: Props): Re
     <dialog ref={dialog} aria-labelledby="dialog-title" onClose={cancel}>
       <form onSubmit={save}>
         <h2 id="dialog-title">{isNew ? 'New issue' : 'Edit issue'}</h2>
-        {issue ? (
-          <Fields issue={issue} issues={issues} />
-        ) : (
-          <p>This issue was deleted elsewhere.</p>
-        )}
+        {issue ? <Fields issue={issue} issues={issues} /> : <p>This issue has been deleted.</p>}
         <footer>
           <button type="button" onClick={cancel}>
             Cancel

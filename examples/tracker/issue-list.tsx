@@ -47,7 +47,11 @@ export function IssueList({ filter, total, selected, onSelect, onOpen }: Props):
     enter: () => current && onOpen(current.id),
     v: () => current && vote(current.id),
     x: () => current && toggleDone(current),
-    delete: () => current && deleteIssue(current.id),
+    delete() {
+      if (!current) return
+      move(rows[index + 1] ? 1 : -1)
+      void deleteIssue(current.id)
+    },
   })
 
   const first = Math.max(start, top - MARGIN)

@@ -109,6 +109,7 @@ export function createDatabase<S extends Schema>(
       online: (online) => session.tell('setOnline', online),
       hide: () => setLeaving(true),
       show: () => setLeaving(false),
+      frozen: (frozen) => session.setFrozen(frozen),
     })
     session.onStop.add(unlisten ?? ignore)
   }

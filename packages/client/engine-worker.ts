@@ -1,4 +1,4 @@
-import { browserPlatform, createEngine } from '../engine/index.js'
+import { createBrowserEngine } from './browser-engine.js'
 import { serveEngine } from './serve-engine.js'
 
-serveEngine((report, transports) => createEngine(browserPlatform(), report, transports))
+serveEngine(createBrowserEngine)

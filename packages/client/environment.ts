@@ -3,6 +3,8 @@ import type { Call, Host, Report, TidemarkError } from '../model/index.js'
 /** The way to one engine. It reports in order, and never from inside `send`. */
 export interface EnginePort {
   send(call: Call): void
+  /** While frozen, the engine leaves storage alone. */
+  setFrozen?(frozen: boolean): void
   dispose(): void
 }
 
@@ -22,10 +24,11 @@ export interface Stash {
 /** What happens to the page, which a worker cannot see. */
 export interface PageEvents {
   online(online: boolean): void
-  /** The page is being closed, or is entering the back/forward cache. */
+  /** The page is being closed or frozen, or is entering the back/forward cache. */
   hide(): void
-  /** The page left that cache, or became visible. */
+  /** The page is back from either, or became visible. */
   show(): void
+  frozen(frozen: boolean): void
 }
 
 /** All that a database takes from its platform, besides the engine. */

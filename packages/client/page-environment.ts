@@ -1,6 +1,12 @@
 import { systemHost } from '../model/index.js'
 import type { Environment, PageEvents, Stash } from './environment.js'
 
+/**
+ * How long a hidden page puts off its freezing, for the worker to get out of any transaction.
+ * The worker is frozen when the listener returns, so no answer can be awaited.
+ */
+const FREEZE_GRACE_MS = 100
+
 export function pageEnvironment(name: string): Environment {
   return {
     host: systemHost,
@@ -36,15 +42,25 @@ function localStash(name: string): Stash {
   }
 }
 
-function listen({ online, hide, show }: PageEvents): () => void {
+function listen({ online, hide, show, frozen }: PageEvents): () => void {
+  let cached = false
   const listeners = Object.entries({
     online: () => online(true),
     offline: () => online(false),
-    pagehide: hide,
-    pageshow: show,
+    pagehide: () => ((cached = true), hide()),
+    pageshow: () => ((cached = false), show()),
     visibilitychange: () => document.hidden || show(),
+    // A frozen page can be discarded with no further event.
+    freeze() {
+      if (cached) return
+      frozen(true)
+      hide()
+      for (const end = performance.now() + FREEZE_GRACE_MS; performance.now() < end;);
+    },
+    resume: () => (frozen(false), cached || show()),
   })
-  for (const [type, listener] of listeners) addEventListener(type, listener)
+  // Capturing, since `freeze` and `resume` do not bubble from the document.
+  for (const [type, listener] of listeners) addEventListener(type, listener, true)
   if (!navigator.onLine) online(false)
-  return () => listeners.forEach(([type, listener]) => removeEventListener(type, listener))
+  return () => listeners.forEach(([type, listener]) => removeEventListener(type, listener, true))
 }

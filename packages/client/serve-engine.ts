@@ -4,17 +4,18 @@ import type { Transport } from '../sync/index.js'
 import type { PageApi, WorkerApi } from './worker-protocol.js'
 import { buildTransport } from './worker-transport.js'
 
-type Engine = { send(call: Call): void }
+interface Engine {
+  send(call: Call): void
+  setFrozen?(frozen: boolean): void
+}
+
+export type CreateEngine = (report: (report: Report) => void, transports: Transport[]) => Engine
 
 /**
  * Answers the page from inside a worker. The page's schema arrives without its functions, so
  * `schema`, if given, takes its place.
  */
-export function serveEngine(
-  create: (report: (report: Report) => void, transports: Transport[]) => Engine,
-  schema?: SchemaSpec,
-  endpoint?: Endpoint,
-): void {
+export function serveEngine(create: CreateEngine, schema?: SchemaSpec, endpoint?: Endpoint): void {
   let engine: Engine | undefined
   let report: (report: Report) => void
 
@@ -43,6 +44,7 @@ export function serveEngine(
         engine?.send(call)
       }
     },
+    setFrozen: (frozen) => engine?.setFrozen?.(frozen),
     ping: () => !!engine,
   }
   expose(api, endpoint)

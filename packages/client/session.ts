@@ -66,6 +66,10 @@ export class Session {
     }
   }
 
+  setFrozen(frozen: boolean): void {
+    this.#port?.setFrozen?.(frozen)
+  }
+
   nextId(): number {
     return ++this.#lastId
   }

@@ -38,7 +38,7 @@ export function connectWorker(
       die(`could not be made (${error}). ${FIX}`)
       return { send: ignore, dispose: ignore }
     }
-    const { start, send, ping } = wrap<WorkerApi>(worker)
+    const { start, send, setFrozen, ping } = wrap<WorkerApi>(worker)
 
     const builtins = transports.map((transport) => (transport as Partial<BuiltinTransport>).builtin)
     const plans = transports.map(({ server, perTab }, index): TransportPlan => {
@@ -117,6 +117,7 @@ export function connectWorker(
           batch = undefined
         })
       },
+      setFrozen: (frozen) => void setFrozen(frozen),
       dispose() {
         cancel()
         disposal.abort()

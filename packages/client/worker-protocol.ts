@@ -33,6 +33,8 @@ export interface WorkerApi {
   start(page: PageApi, transports: TransportPlan[]): void
   /** Dropped before `start`. */
   send(calls: Call[]): void
+  /** The page is about to freeze, or has thawed. It overtakes calls that wait in line. */
+  setFrozen(frozen: boolean): void
   /** Whether `start` has arrived. */
   ping(): boolean
 }

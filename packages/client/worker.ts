@@ -1,5 +1,5 @@
-import { browserPlatform, createEngine } from '../engine/index.js'
 import { specOf, type Schema } from '../model/index.js'
+import { createBrowserEngine } from './browser-engine.js'
 import { serveEngine } from './serve-engine.js'
 
 /**
@@ -7,6 +7,5 @@ import { serveEngine } from './serve-engine.js'
  * merges. Pass the schema that the page opens the database with.
  */
 export function startEngine(options: { schema: Schema }): void {
-  const schema = specOf(options?.schema)
-  serveEngine((report, transports) => createEngine(browserPlatform(), report, transports), schema)
+  serveEngine(createBrowserEngine, specOf(options?.schema))
 }

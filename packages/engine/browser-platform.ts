@@ -17,12 +17,26 @@ function openChannel(name: string, receive: (message: unknown) => void): Channel
   }
 }
 
-export function browserPlatform(): Platform {
+export interface BrowserPlatform extends Platform {
+  /**
+   * Chromium freezes a worker wherever it is, even within a task, and a transaction that it had
+   * begun then blocks every other tab. So none begins from just before a freeze until the thaw.
+   */
+  setFrozen(frozen: boolean): void
+}
+
+export function browserPlatform(): BrowserPlatform {
+  let thawed: Promise<void> | undefined
+  let thaw: (() => void) | undefined
   return {
+    setFrozen(frozen) {
+      thaw?.()
+      thawed = frozen ? new Promise((resolve) => (thaw = resolve)) : undefined
+    },
     host: systemHost,
     background: systemHost.after,
     compression: streamCompression,
-    openStorage: openIdbStorage,
+    openStorage: (options) => openIdbStorage(options, () => thawed),
     openChannel,
     shared: true,
   }

@@ -1,4 +1,5 @@
 import { type DBSchema, deleteDB, type IDBPDatabase, type IDBPTransaction, openDB } from 'idb'
+import { TidemarkError } from '../../model/index.js'
 import {
   fileOfPage,
   newerFormat,
@@ -23,22 +24,25 @@ const FLUSH_KEY = 'flush'
 function translate(error: unknown): never {
   const name = (error as Error | undefined)?.name
   if (name === 'QuotaExceededError') throw quotaError(error)
-  throw name === 'VersionError' ? newerFormat() : new StorageFault(error)
+  throw error instanceof TidemarkError ? error : new StorageFault(error)
 }
 
-export async function openIdbStorage({
-  name,
-  durability,
-  onLost,
-}: StorageOptions): Promise<Storage> {
+/** While `held` gives a promise, no transaction begins. */
+export async function openIdbStorage(
+  { name, durability, onLost }: StorageOptions,
+  held: () => Promise<void> | undefined,
+): Promise<Storage> {
+  let closing = false
   const idbName = `tidemark:${name}`
   const connect = async (): Promise<IDBPDatabase<Layout>> =>
-    openDB<Layout>(idbName, LAYOUT_VERSION, {
+    // At whatever version it has, so that even a later release's database can be destroyed.
+    openDB<Layout>(idbName, undefined, {
       upgrade(fresh) {
         fresh.createObjectStore('log')
         fresh.createObjectStore('pages')
       },
       blocking() {
+        closing = true
         onLost()
         db.close()
       },
@@ -46,12 +50,18 @@ export async function openIdbStorage({
     })
   const db = await connect().catch(translate)
 
+  function expectOwnLayout(): void {
+    if (db.version > LAYOUT_VERSION) throw newerFormat()
+  }
+
   // Issued and committed in one task: a tab frozen here would otherwise block every other tab.
   async function write<T>(
     stores: StoreName[],
     issue: (tx: Writing, requests: Promise<unknown>[]) => T,
     mode = durability,
   ): Promise<Awaited<T>> {
+    expectOwnLayout()
+    while (held()) await held()
     const tx = db.transaction(stores, 'readwrite', { durability: mode })
     const requests: Promise<unknown>[] = [tx.done]
     let result: T
@@ -85,6 +95,9 @@ export async function openIdbStorage({
     store: StoreName,
     issue: (tx: IDBPTransaction<Layout, [StoreName]>) => Promise<T>,
   ): Promise<T> {
+    expectOwnLayout()
+    // The last read before a deletion cannot wait.
+    if (!closing) while (held()) await held()
     const tx = db.transaction(store)
     const result = issue(tx)
     tx.done.catch(() => {})

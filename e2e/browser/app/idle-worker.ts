@@ -1,0 +1,2 @@
+// Loads, and never calls startEngine.
+self.name.trim()

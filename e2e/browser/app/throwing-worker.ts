@@ -1,0 +1,1 @@
+throw new Error('A mistake in the script')

@@ -1,0 +1,16 @@
+import { defineConfig } from '@playwright/test'
+import everyday from '../../playwright.config.js'
+
+// What `npm test` leaves out. Each project has a script of its own in package.json.
+export default defineConfig<{ kills: number }>({
+  ...everyday,
+  testDir: '..',
+  timeout: 300_000,
+  workers: 1,
+  projects: [
+    { name: 'kill', testMatch: 'browser/kill.spec.ts', use: { kills: 20 } },
+    { name: 'firefox', testMatch: 'browser/firefox.run.ts' },
+    { name: 'fixture', testMatch: 'browser/make-fixture.run.ts' },
+    { name: 'trial', testMatch: 'trial/*.run.ts' },
+  ],
+})

@@ -56,8 +56,7 @@ export async function importAsPeer(
     let header!: ExportHeader
     for await (const batch of readExport(chunksOf(file))) {
       header = batch.header
-      if (header.space !== store.state.meta.space) break
-      await staging.add(batch.records)
+      if (header.space === store.state.meta.space) await staging.add(batch.records)
     }
     const { space, ledger, forgotten } = header
     if (space !== store.state.meta.space) {

@@ -15,7 +15,9 @@ export interface Source {
   progress(done: number, total: number): void
 }
 
-const FIRST_BUDGET = 512 * 1024
+const FIRST_BUDGET = 256 * 1024
+/** The pages of a round grow to this, since a large one is stored for little more than a small one. */
+const ROUND_BUDGET = 2 * 1024 * 1024
 export const MAX_BUDGET = 16 * 1024 * 1024
 
 /** Answers a `want`. Only a round's first page needs the tags that the receiver lacks. */
@@ -76,10 +78,13 @@ export async function catchUp(replica: Replica, source: Source, intake: Intake):
     }
     const round = cursor.round ?? page.ledger
     // The next page travels while this one is stored.
-    if (upTo !== undefined) answer = ask({ ...cursor, after: upTo })
+    if (upTo !== undefined) {
+      if (budget < ROUND_BUDGET) budget *= 2
+      answer = ask({ ...cursor, after: upTo })
+    }
 
     const touched = cursor.touched.clone()
-    const decoded = records.map(({ key, text }) => ({ key, state: decodeRecord(text) }))
+    const decoded = records.map(({ key, text }) => ({ key, text, state: decodeRecord(text) }))
     for (const { state } of decoded) touched.merge(state.version)
     let { listing } = cursor
     if (since.isEmpty()) {

@@ -37,7 +37,8 @@ export function asCount(value: unknown, least = 0): number {
   if (!Number.isInteger(value) || (value as number) < least || (value as number) > MAX_COUNT) {
     throw malformed('expected a whole number')
   }
-  return value as number
+  // Adding 0 turns -0 into 0.
+  return (value as number) + 0
 }
 
 const NAME = /^[\w-]{1,64}$/

@@ -3,7 +3,13 @@ import type { Failure } from '../model/index.js'
 import { ByteReader, ByteWriter } from './bytes.js'
 import { type Ledger, type Lineage, tipOf } from './ledger.js'
 import { asArray, asCount, asName, asObject, asString, malformed, parseJson } from './malformed.js'
-import type { Hello, Message, Page, PresenceUpdate } from './messages.js'
+import {
+  type Hello,
+  type Message,
+  type Page,
+  type PresenceUpdate,
+  WIRE_VERSION,
+} from './messages.js'
 import { decodeLines, decodeWrite, encodeLines, encodeWrite } from './write-codec.js'
 
 /** A message's first byte. The frequent ones are binary, and the others JSON. */
@@ -112,13 +118,15 @@ function decodeJson(json: Record<string, unknown>): Message | undefined {
 }
 
 function decodeHello(json: Record<string, unknown>): Hello {
+  const version = asCount(json.version)
+  // Only the version is certain to be in the hello of another version.
+  if (version !== WIRE_VERSION) return { type: 'hello', version, space: '', replica: '' }
   const terms = optional(json.server, asObject)
   return {
     type: 'hello',
-    version: asCount(json.version),
-    // Only the version is certain to be in the hello of another version.
-    space: optional(json.space, asString) ?? '',
-    replica: optional(json.replica, asName) ?? '',
+    version,
+    space: asString(json.space),
+    replica: asName(json.replica),
     served: json.served === true,
     server: terms && {
       guarded: terms.guarded !== false,

@@ -105,15 +105,21 @@ export interface RecordSummary {
   endedAt: number | undefined
 }
 
-/** Reads only the two ends of a text that `encodeRecord` wrote. */
+/** Records that stand together were often written together. */
+let recent: { head: string; version: VClock } | undefined
+
+/** Reads only the two ends of a text that `encodeRecord` wrote. The version must not be changed. */
 export function summarizeRecord(text: string): RecordSummary {
-  const end = text.indexOf(']', text.indexOf(']') + 1) + 1
-  const [writers, counts] = JSON.parse(`${text.slice(0, end)}]`) as [string[], number[]]
-  const version = new VClock()
-  counts.forEach((n, index) => version.set(writers[index]!, n))
+  if (!recent || !text.startsWith(recent.head)) {
+    const head = text.slice(0, text.indexOf(']', text.indexOf(']') + 1) + 1)
+    const [writers, counts] = JSON.parse(`${head}]`) as [string[], number[]]
+    const version = new VClock()
+    counts.forEach((n, index) => version.set(writers[index]!, n))
+    recent = { head, version }
+  }
   return {
-    version,
-    alive: !text.startsWith(',[]', end),
+    version: recent.version,
+    alive: !text.startsWith(',[]', recent.head.length),
     endedAt: text.endsWith(']]') ? undefined : Number(text.slice(text.lastIndexOf(',') + 1, -1)),
   }
 }

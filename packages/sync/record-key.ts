@@ -19,6 +19,7 @@ export function escapeKey(text: string): string {
 }
 
 export function unescapeKey(key: string): string {
+  if (!key.includes('!') && !key.includes('~')) return key
   return key.replace(ESCAPE, (escape) => {
     let code = 0
     for (const digit of escape.slice(1)) code = code * 64 + valueOfDigit64(digit)
@@ -36,7 +37,7 @@ export function collectionPrefix(collection: string): string {
 
 /** Names a record in storage and on the wire. Keys sort by collection, then by id. */
 export function recordKey(collection: string, id: string): string {
-  return collectionPrefix(collection) + escapeKey(id)
+  return [escapeKey(collection), escapeKey(id)].join(' ')
 }
 
 export function parseRecordKey(key: string): { collection: string; id: string } {

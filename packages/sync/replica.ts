@@ -5,6 +5,8 @@ import type { Aside, Hello, Page, Want, Write } from './messages.js'
 export interface DecodedRecord {
   key: string
   state: RecordState
+  /** What it was decoded from, where that came in a page. */
+  text?: string
 }
 
 /** How far a catch-up has come. It goes in rounds, each a pass over the keys in order. */

@@ -37,9 +37,9 @@ export function keyPart(value: unknown): string {
 
 /** An entry is each field's part and a space, then the id as it stands in the record's key. */
 export function entryOf(fields: readonly string[], row: Row): string {
-  let entry = ''
-  for (const field of fields) entry += `${keyPart(row[field])} `
-  return entry + escapeKey(row.id)
+  const parts = fields.map((field) => keyPart(row[field]))
+  parts.push(escapeKey(row.id))
+  return parts.join(' ')
 }
 
 export function indexesOf(catalog: Catalog): Index[] {

@@ -1,9 +1,21 @@
 import type { RecordState } from '../../crdt/index.js'
-import { type EngineEvent, type Row, type SchemaSpec, TidemarkError } from '../../model/index.js'
-import { collectionPrefix, decodeRecord, parseRecordKey, unescapeKey } from '../../sync/index.js'
+import {
+  type Edits,
+  type EngineEvent,
+  type Row,
+  type SchemaSpec,
+  TidemarkError,
+} from '../../model/index.js'
+import {
+  collectionPrefix,
+  decodeRecord,
+  parseRecordKey,
+  soleFieldsOf,
+  unescapeKey,
+} from '../../sync/index.js'
 import type { Cell } from '../storage/run.js'
 import { type KeyRange, prefixRange } from '../storage/sorted-file.js'
-import { type Layout, layoutOf, showRecord } from './shown.js'
+import { type Layout, layoutOf, showPlain, showRecord } from './shown.js'
 
 export interface Collection extends Layout {
   /** The keys of its records. */
@@ -15,7 +27,6 @@ const MAX_MISFITS_REPORTED = 100
 /** This tab's schema: turns stored records into rows. */
 export class Catalog {
   readonly collections: readonly Collection[]
-  private readonly byPrefix: ReadonlyMap<string, Collection>
   private readonly report: (event: EngineEvent) => void
   private readonly reported = new Set<string>()
 
@@ -24,7 +35,6 @@ export class Catalog {
       ...layoutOf(spec),
       range: prefixRange(collectionPrefix(spec.name)),
     }))
-    this.byPrefix = new Map(this.collections.map((c) => [c.range.from, c]))
     this.report = report
   }
 
@@ -36,7 +46,7 @@ export class Catalog {
 
   /** Undefined for a collection that only another version of the app has. */
   ofKey(key: string): Collection | undefined {
-    return this.byPrefix.get(key.slice(0, key.indexOf(' ') + 1))
+    return this.collections.find(({ range }) => key.startsWith(range.from))
   }
 
   /** As `ofKey`. The fields of an unknown collection can still be edited, by their stored keys. */
@@ -55,15 +65,18 @@ export class Catalog {
     )
   }
 
-  /** Null for a record that is missing, or does not fit. `state` saves decoding the cell. */
-  rowOf(cell: Cell | undefined, state?: RecordState): Row | null {
+  /** Null for a record that is missing, or does not fit. `known` saves decoding the cell. */
+  rowOf(cell: Cell | undefined, known?: { state?: RecordState; fields?: Edits }): Row | null {
     if (!cell?.text) return null
     if (cell.row !== undefined) return cell.row
     const collection = this.ofKey(cell.key)
     if (!collection) return (cell.row = null)
     const id = unescapeKey(cell.key.slice(collection.range.from.length))
     try {
-      return (cell.row = showRecord(collection, id, state ?? decodeRecord(cell.text)))
+      const fields = known || collection.groups.length ? known?.fields : soleFieldsOf(cell.text)
+      return (cell.row =
+        (fields && showPlain(collection, id, fields)) ??
+        showRecord(collection, id, known?.state ?? decodeRecord(cell.text)))
     } catch (error) {
       this.misfit(cell.key, collection.name, id, (error as Error).message)
       return (cell.row = null)

@@ -10,7 +10,7 @@ import {
   type Scalar,
   TidemarkError,
 } from '../../model/index.js'
-import { readField, registerOf } from '../../sync/index.js'
+import { readField, registerOf, valueOfEncoded } from '../../sync/index.js'
 
 /** Checks that share fields, and so must be repaired together. */
 export interface CheckGroup {
@@ -24,6 +24,8 @@ export interface CheckGroup {
 export interface Layout extends CollectionSpec {
   byKey: ReadonlyMap<string, FieldSpec>
   groups: readonly CheckGroup[]
+  /** The fields that are not plain. */
+  merging: readonly FieldSpec[]
 }
 
 export function layoutOf(spec: CollectionSpec): Layout {
@@ -39,7 +41,13 @@ export function layoutOf(spec: CollectionSpec): Layout {
       .sort((a, b) => (a.key < b.key ? -1 : 1))
     return { key: `g:${JSON.stringify(fields.map(({ key }) => key))}`, fields, checks }
   })
-  return { ...spec, byKey: new Map(spec.fields.map((field) => [field.key, field])), groups }
+  const merging = spec.fields.filter(({ type }) => !isPlain(type))
+  return {
+    ...spec,
+    merging,
+    byKey: new Map(spec.fields.map((field) => [field.key, field])),
+    groups,
+  }
 }
 
 /** Plain values by stored key. An absent one is undefined. */
@@ -120,14 +128,38 @@ export function showRecord(layout: Layout, id: string, state: RecordState): Row 
     if (!repair.values) throw misfit(`it fails the check "${repair.failed[0]!.name}"`)
     repaired = new Map([...(repaired ?? []), ...repair.values])
   }
+  return buildRow(layout, id, lives, (field) =>
+    repaired?.has(field.key) ? repaired.get(field.key) : mergedScalar(lives, field.key, field),
+  )
+}
+
+/** As `showRecord`, straight from one life's encoded fields. Undefined when they need merging or repair. */
+export function showPlain(
+  layout: Layout,
+  id: string,
+  fields: Readonly<Record<string, unknown>>,
+): Row | undefined {
+  if (layout.groups.length || layout.merging.some(({ key }) => key in fields)) return undefined
+  return buildRow(layout, id, [], ({ key, fallback }) => {
+    const register = fields[key]
+    return register === undefined ? fallback : valueOfEncoded(register)
+  })
+}
+
+function buildRow(
+  layout: Layout,
+  id: string,
+  lives: readonly Life[],
+  scalarOf: (field: FieldSpec) => Scalar | undefined,
+): Row {
   const row: Record<string, unknown> = { id }
   for (const field of layout.fields) {
     const { name, key, type } = field
     let value: unknown
     try {
-      if (!isPlain(type)) value = readField(type, lives, key)
+      if (layout.merging.includes(field)) value = readField(type, lives, key)
       else {
-        const scalar = repaired?.has(key) ? repaired.get(key) : mergedScalar(lives, key, field)
+        const scalar = scalarOf(field)
         if (scalar !== undefined) value = decodeScalar(type, scalar)
       }
     } catch (error) {

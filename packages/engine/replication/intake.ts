@@ -8,10 +8,12 @@ import {
   encodeRecord,
   type Intake,
   KEY_END,
+  type Ledger,
   mustReconcile,
   type Span,
 } from '../../sync/index.js'
 import type { Catalog } from '../records/catalog.js'
+import { heldThrough } from '../storage/own-writers.js'
 import { keyAfter, type KeyRange } from '../storage/sorted-file.js'
 import type { State } from '../storage/state.js'
 import type { Store } from '../storage/store.js'
@@ -52,6 +54,15 @@ function decodeCursor(text: string): Cursor {
 /** A replica that has nothing from anyone else may show a first sync as it comes. */
 function isUnfilled({ ledger, meta }: Pick<State, 'ledger' | 'meta'>): boolean {
   return !meta.damaged && [...ledger.keys()].every((w) => meta.writers.some(({ id }) => id === w))
+}
+
+/**
+ * Under a server that authorizes, a peer can only have this device's writes that it has accepted.
+ * They come back inside the peer's records, and from then on can no longer be taken out of them.
+ */
+function noteAccepted(tx: Transaction, theirs: Ledger): void {
+  const floor = heldThrough(tx.meta, tx.meta.floor, (writer) => theirs.get(writer)?.n ?? 0)
+  if (tx.meta.server === 'guarded' && floor > tx.meta.floor) tx.update({ floor })
 }
 
 const FROM_NOTHING: Cursor = {
@@ -103,6 +114,7 @@ export class DeviceIntake implements Intake {
         if (tx.meta.fill === next) return true
         const ours = !this.fill || tx.meta.fill === this.fill
         if (!ours || !isUnfilled(tx) || !canAdopt(tx, cursor.round ?? cursor.reached)) return false
+        noteAccepted(tx, cursor.round ?? cursor.reached)
         await this.show(tx, records, cursor, complete ? range : undefined)
         tx.update({ fill: next, shown: VClock.from(tx.meta.shown).merge(cursor.touched).toJSON() })
         return true
@@ -136,6 +148,7 @@ export class DeviceIntake implements Intake {
         if (clock.covers(clockOf(cursor.reached))) return true
         // What the catch-up left out because this replica had it, the replica must still have.
         if (!clock.merge(clockOf(cursor.reached)).covers(cursor.since)) return false
+        noteAccepted(tx, cursor.reached)
         if (!this.fill) await mergeDelivery(tx, { catalog, cursor, now: now() }, staging.records())
         else if (tx.meta.fill !== this.fill || !isUnfilled(tx)) return false
         adoptCursor(tx, cursor)

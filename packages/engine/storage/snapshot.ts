@@ -39,6 +39,7 @@ export class Snapshot {
 
   /** The newest cell of each key, empty ones too. */
   async get(keys: readonly string[]): Promise<(Cell | undefined)[]> {
+    if (!this.runs.length) return keys.map((key) => this.recent.get(key))
     return (await this.locate(keys, this.runs.length)).map((found) => found?.cell)
   }
 

@@ -1,5 +1,11 @@
-import { joinRecords, NO_RECORD, type RecordState, type VClock } from '../../crdt/index.js'
-import { decodeRecord, effectiveDelta, encodeRecord } from '../../sync/index.js'
+import { joinRecords, NO_RECORD, type VClock } from '../../crdt/index.js'
+import {
+  type DecodedRecord,
+  decodeRecord,
+  effectiveDelta,
+  encodeRecord,
+  isStorable,
+} from '../../sync/index.js'
 import type { Catalog } from '../records/catalog.js'
 import { lostValues } from '../records/conflicts.js'
 import type { StepChange } from '../storage/log-entry.js'
@@ -7,11 +13,6 @@ import { isUnconfirmed } from '../storage/own-writers.js'
 import type { Cell } from '../storage/run.js'
 import type { Transaction } from '../storage/transaction.js'
 import { diffText } from './text-patch.js'
-
-export interface Arrival {
-  key: string
-  state: RecordState
-}
 
 export interface ArrivalContext {
   catalog: Catalog
@@ -28,18 +29,19 @@ const MAX_CONFLICTS = 10_000
 /** Merges what a peer sent into the transaction. No key may repeat. */
 export async function stageArrivals(
   tx: Transaction,
-  arrivals: readonly Arrival[],
+  arrivals: readonly DecodedRecord[],
   { catalog, clock, listing, again }: ArrivalContext,
 ): Promise<void> {
   const cells = await tx.get(arrivals.map(({ key }) => key))
   const changes: StepChange[] = []
-  arrivals.forEach(({ key, state: incoming }, index) => {
+  arrivals.forEach(({ key, text, state: incoming }, index) => {
     const before = cells[index]
     const local = decodeRecord(before?.text)
     const delta = again ? incoming : effectiveDelta(local, incoming, clock, listing)
     if (delta === NO_RECORD) return
     const state = joinRecords(local, delta)
-    const cell: Cell = { key, text: encodeRecord(state), row: undefined }
+    const asSent = state === incoming && text && isStorable(text, state)
+    const cell: Cell = { key, text: asSent ? text : encodeRecord(state), row: undefined }
     const unchanged = cell.text === (before?.text ?? '')
     // Even what changes nothing now will count, if a write that hides it is taken back.
     if (isUnconfirmed(local.version, tx.meta)) {
@@ -47,10 +49,10 @@ export async function stageArrivals(
     }
     if (unchanged) return
     tx.put(cell)
-    const row = catalog.rowOf(cell, state)
+    const row = catalog.rowOf(cell, { state })
     const isOwn = (writer: string): boolean => tx.meta.writers.some(({ id }) => id === writer)
-    if (again || !row || !tx.meta.writers.some(({ id }) => local.version.get(id))) return
-    const was = { state: local, row: catalog.rowOf(before, local) }
+    if (again || !row || !before || !tx.meta.writers.some(({ id }) => local.version.get(id))) return
+    const was = { state: local, row: catalog.rowOf(before, { state: local }) }
     for (const lost of lostValues(catalog.ofKey(key)!, was, { state, row }, isOwn)) {
       const conflicts = (tx.note.conflicts ??= [])
       if (conflicts.length < MAX_CONFLICTS) conflicts.push({ key, ...lost })

@@ -1,7 +1,20 @@
-import { DEFAULT_RANK, joinRecords, NO_RECORD, type RecordState } from '../../crdt/index.js'
-import { type Edits, LIMITS, type Operation, TidemarkError } from '../../model/index.js'
+import {
+  DEFAULT_RANK,
+  joinRecords,
+  kindOfKey,
+  NO_RECORD,
+  type RecordState,
+} from '../../crdt/index.js'
+import {
+  type Edits,
+  LIMITS,
+  type Operation,
+  type Scalar,
+  TidemarkError,
+} from '../../model/index.js'
 import {
   decodeRecord,
+  encodePlainInsert,
   encodeRecord,
   lineageOf,
   parseRecordKey,
@@ -14,7 +27,7 @@ import type { Author } from '../records/field-edit.js'
 import { editRecord } from '../records/record-edit.js'
 import { TooEarly } from '../records/register-edit.js'
 import type { StepChange } from '../storage/log-entry.js'
-import { slices } from '../storage/merge-sorted.js'
+import { byKey, slices } from '../storage/merge-sorted.js'
 import { currentWriter } from '../storage/own-writers.js'
 import type { Cell } from '../storage/run.js'
 import type { Transaction } from '../storage/transaction.js'
@@ -31,8 +44,11 @@ export interface Effect {
 interface Target {
   key: string
   operations: Operation[]
-  cell?: Cell
+  cell: Cell | undefined
+  effect: Effect | undefined
 }
+
+type Scalars = Record<string, Scalar>
 
 const LARGE_WRITE = 2048
 
@@ -48,40 +64,56 @@ export async function effectsOf(
   for (const operation of operations) {
     const key = recordKey(operation.collection, operation.id)
     if (!targets.get(key)?.operations.push(operation))
-      targets.set(key, { key, operations: [operation] })
+      targets.set(key, { key, operations: [operation], cell: undefined, effect: undefined })
   }
-  const parts = [...slices([...targets.keys()].sort(), LARGE_WRITE)]
-  const sorted: Target[] = []
-  for (const keys of parts) {
-    if (parts.length > 1) onProgress()
-    const cells = await get(keys)
-    keys.forEach((key, index) => {
-      const target = targets.get(key)!
-      target.cell = cells[index]
-      sorted.push(target)
-    })
+  const sorted = [...targets.values()].sort(byKey)
+  for (const part of slices(sorted, LARGE_WRITE)) {
+    if (sorted.length > LARGE_WRITE) onProgress()
+    const cells = await get(part.map(({ key }) => key))
+    part.forEach((target, index) => (target.cell = cells[index]))
   }
   let time = Math.max(0, Math.floor(author.time))
   for (;;) {
     // One time serves the whole write, so all of it is worked out again if any part needs a later one.
     const stamped = { ...author, time }
-    const effects: Effect[] = []
-    let size = 0
-    sorted.forEach((target, index) => {
-      if (index % LARGE_WRITE === LARGE_WRITE - 1) onProgress()
+    let [size, done] = [0, 0]
+    // In the order given, which is how they lie in memory.
+    for (const target of targets.values()) {
+      if (++done % LARGE_WRITE === 0) onProgress()
       try {
-        const effect = effectOn(catalog, target, stamped)
-        if (!effect) return
-        effects.push(effect)
-        if ((size += target.key.length + effect.change.text.length) > LIMITS.writeBytes)
-          throw tooLarge()
+        target.effect = plainInsert(catalog, target, stamped) ?? effectOn(catalog, target, stamped)
+        size += target.key.length + (target.effect?.change.text.length ?? 0)
+        if (size > LIMITS.writeBytes) throw tooLarge()
       } catch (error) {
         if (!(error instanceof TooEarly)) throw error
         time = Math.max(time, error.time)
       }
-    })
-    if (time === stamped.time) return effects
+    }
+    if (time === stamped.time)
+      return sorted.map(({ effect }) => effect).filter((effect) => !!effect)
   }
+}
+
+/** What `effectOn` gives for the insert of plain values under a new id, without its general machinery. */
+function plainInsert(
+  catalog: Catalog,
+  { key, cell: held, operations }: Target,
+  author: Author,
+): Effect | undefined {
+  const { type, edits = {}, defaults, flags, time } = operations[0]!
+  const collection = catalog.ofKey(key)
+  const simple =
+    type === 'insert' && !held && operations.length === 1 && !flags && time === undefined
+  if (!simple || !collection || collection.groups.length) return undefined
+  const fields = defaults ? { ...defaults, ...edits } : edits
+  for (const name in fields) {
+    const edit = fields[name]
+    if ((typeof edit === 'object' && edit) || kindOfKey(name) !== 'register') return undefined
+  }
+  const text = encodePlainInsert(author, edits as Scalars, defaults as Scalars | undefined)
+  const cell: Cell = { key, text, row: undefined }
+  catalog.rowOf(cell, { fields })
+  return { cell, before: '', change: { key, text } }
 }
 
 export function tooLarge(): TidemarkError {
@@ -99,7 +131,7 @@ function effectOn(catalog: Catalog, target: Target, author: Author): Effect | un
   if (!delta) return undefined
   const state = joinRecords(previous, delta)
   const cell: Cell = { key, text: encodeRecord(state), row: undefined }
-  catalog.rowOf(cell, state)
+  catalog.rowOf(cell, { state })
   const change: StepChange = { key, text: previous === NO_RECORD ? cell.text : encodeRecord(delta) }
   const flags = operations.reduce<number | undefined>((last, next) => next.flags ?? last, undefined)
   if (flags) change.flags = flags

@@ -3,7 +3,6 @@ import type { Action, Step } from './plan.js'
 import { Tab } from './tab.js'
 import type { Device, World } from './world.js'
 
-const MAX_TABS = 3
 const MAX_COPIES = 2
 const DAY_MS = 24 * 60 * 60 * 1000
 
@@ -39,7 +38,7 @@ export function actorIn(world: World): (step: Step) => void {
   const actions: Record<Action, (scene: Scene) => unknown> = {
     write: ({ tab, step }) => tab?.write(step),
     probe: ({ tab, step }) => tab?.probe(step.choice),
-    openTab: (scene) => scene.device.tabs.length < MAX_TABS && open(scene),
+    openTab: (scene) => scene.device.tabs.length < world.setup.tabs && open(scene),
     mend: ({ device }) => mend(world, device),
     partition: ({ device, step }) => ((device.group = 1 + (step.choice % 2)), board.review()),
     silence: ({ device }) => (device.silent = true),

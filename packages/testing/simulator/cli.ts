@@ -32,7 +32,7 @@ for (let seed = from; seed < from + seeds; seed++) {
   if (!failure) continue
   if (values.list || values.first)
     console.log(
-      `seed ${seed} (${plan.setup.topology}, ${plan.setup.access}): ${failure.split('\n')[0]!.slice(0, 200)}`,
+      `seed ${seed} (${plan.setup.topology}, ${plan.setup.access}): ${seeds === 1 ? failure : failure.split('\n')[0]!.slice(0, 200)}`,
     )
   else console.log(describeFailure(await shrink(plan, failure)))
   if (!values.list) break

@@ -5,6 +5,8 @@ export type Topology = 'star' | 'mesh' | 'chain' | 'star and mesh'
 export interface Setup {
   topology: Topology
   devices: number
+  /** The most that a device has open. */
+  tabs: number
   /** How the server treats writes: unchecked, or authorized for users with this access. */
   access: 'open' | 'write' | 'relay'
   serverNodes: number
@@ -82,9 +84,12 @@ export interface Plan {
 
 export function planOf(seed: number, length: number): Plan {
   const random = new Random(seed)
+  // Most bugs need few replicas and few writes between the faults, and such runs are much quicker.
+  const large = random.chance(0.04)
   const setup: Setup = {
     topology: random.weighted({ star: 5, mesh: 2, chain: 2, 'star and mesh': 2 }),
-    devices: 2 + random.int(3),
+    devices: large ? 4 : 2 + random.int(2),
+    tabs: large ? 3 : 2,
     access: random.weighted({ open: 2, write: 2, relay: 1 }),
     serverNodes: 1 + random.int(2),
     lossy: random.chance(0.5),
@@ -93,7 +98,13 @@ export function planOf(seed: number, length: number): Plan {
   }
   // Each run leaves out some faults, so that the others get to build on one another.
   const faults = Object.entries(FAULTS).filter(() => random.chance(0.7))
-  const weights = { write: 60, probe: 8, openTab: 6, mend: 8, ...Object.fromEntries(faults) }
+  const weights = {
+    write: large ? 60 : 14,
+    probe: 4,
+    openTab: 3,
+    mend: 8,
+    ...Object.fromEntries(faults),
+  }
   const steps = Array.from({ length }, (): Step => {
     const action = random.weighted(weights as Record<Action, number>)
     const pace = random.weighted({ rush: 60, steady: 36, slow: 4 })

@@ -1,5 +1,5 @@
 import { actorIn, mend } from './actions.js'
-import { expect, print } from './history.js'
+import { expect, print, Violation } from './history.js'
 import { judgeChecks, judgeSurvival, judgeValues, judgeWholeness } from './judge.js'
 import type { Plan } from './plan.js'
 import { Tab } from './tab.js'
@@ -11,6 +11,8 @@ export interface Outcome {
   writes: number
   /** A copy's writes spread before the fork was found, so only survival and convergence were judged. */
   lateFork: boolean
+  /** The simulated time at the end, which any difference in the run would move. */
+  endedAt: number
 }
 
 const PATIENCE_MS = 5 * 60_000
@@ -38,6 +40,7 @@ export async function runPlan({ seed, setup, steps }: Plan): Promise<Outcome> {
     failure: failure ? (failure as Error).stack : undefined,
     writes: writes.length,
     lateFork,
+    endedAt: world.scheduler.now,
   }
 }
 
@@ -47,10 +50,15 @@ async function within<T>(world: World, what: string, promise: Promise<T>): Promi
   promise.then(note, note)
   await world.scheduler.run(PATIENCE_MS, () => settled || !!world.failure)
   if (world.failure) throw world.failure
-  const statuses = (): unknown =>
-    world.devices.map(({ tabs }) => tabs.map((tab) => (tab as Tab).db.status.current))
-  expect(settled, () => `${what} never ended: ${print(statuses())}`)
-  return promise
+  if (settled) return promise
+  const states: string[] = []
+  for (const tab of world.devices.map(({ tabs }) => tabs.at(-1) as Tab)) {
+    void tab
+      .details()
+      .then(({ writer, clock }) => states.push(print([tab.db.status.current, writer, clock])))
+  }
+  await world.scheduler.run(100)
+  throw new Violation([`${what} never ended`, ...states].join('\n'))
 }
 
 /** Mends everything, lets the replicas settle, and judges what a fresh tab of each shows. */

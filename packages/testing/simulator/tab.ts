@@ -156,16 +156,19 @@ export class Tab {
         (fresh) => world.guard(() => compare(fresh)),
         () => {},
       )
-    const internals = (db as unknown as Record<symbol, Internals>)[
-      Symbol.for('tidemark.internals')
-    ]!
-    internals.details().then(
+    this.details().then(
       ({ filling, clock }) => {
         // With another's write whole, no catch-up shows as it comes any more.
         this.whole ||= !filling && Object.keys(clock).length > world.copies + 1
       },
       () => {},
     )
+  }
+
+  details(): ReturnType<Internals['details']> {
+    return (this.db as unknown as Record<symbol, Internals>)[
+      Symbol.for('tidemark.internals')
+    ]!.details()
   }
 
   /** Closes as a page does on a reload: with no time to wait for its worker. */

@@ -77,9 +77,13 @@ export class Network {
   }
 
   status(): LinkStatus {
-    return this.paused
-      ? { connection: 'offline' }
-      : combine([this.ownStatus(false), this.leader.status])
+    if (this.paused) return { connection: 'offline' }
+    const listening =
+      !this.leader.ready && !this.leader.status && this.dialers.length && this.online
+    return combine([
+      this.ownStatus(false),
+      listening ? { connection: 'connecting' } : this.leader.status,
+    ])
   }
 
   setActive(active: boolean): void {

@@ -1,0 +1,68 @@
+import type { Unit } from './cell.js'
+
+/** A bound on Tidemark's median: a figure, or a multiple of a peer's or of another row's. */
+export type Target =
+  | { under: number }
+  | { atMost: number }
+  | { times: number; peer: string }
+  | { times: number; row: string; called: string }
+
+export interface Row {
+  label: string
+  unit: Unit
+  targets: Target[]
+}
+
+const time = (label: string, ...targets: Target[]): Row => ({ label, unit: 'ms', targets })
+const bytes = (label: string, ...targets: Target[]): Row => ({ label, unit: 'bytes', targets })
+const dexie = (times: number): Target => ({ times, peer: 'dexie' })
+const yjs = (times: number): Target => ({ times, peer: 'yjs' })
+const ofSmall = (times: number, row: string): Target => ({ times, row, called: 'the smaller' })
+const ofBefore = (times: number, row: string): Target => ({ times, row, called: 'before' })
+
+/** In a label, `{n}` stands for n times the size. */
+export const ROWS = {
+  insert: time('Bulk insert until saved', yjs(0.5), dexie(0.1)),
+  'insert-stall': time('Longest page stall in the insert', { under: 50 }),
+  reload: time('Reload to 50 rows', dexie(1.5), yjs(0.05)),
+  'reload-after-insert': time('Reload straight after the insert', dexie(1.5), yjs(0.05)),
+  'reload-after-updates': time('Reload after 10,000 updates', dexie(1.5), yjs(0.05)),
+  'new-query': time('Reload to a first-time query'),
+  restart: time('Load after a browser restart', dexie(0.7)),
+  'no-index': time('Reload with no index', yjs(0.25)),
+  update: time('One update until saved', dexie(1)),
+  'same-tab': time('Update to subscriber, same tab', yjs(1)),
+  'second-tab': time('Update to subscriber, second tab', dexie(0.7)),
+  'second-tab-reorder': time('Reorder to subscriber, second tab', dexie(0.7)),
+  'one-query': time('One update with 1 live query'),
+  'many-queries': time('One update with 201 live queries', {
+    times: 2,
+    row: 'one-query',
+    called: 'with 1',
+  }),
+  sync: time('First sync until saved', yjs(0.75)),
+  'sync-stall': time('Longest page stall in first sync', { under: 50 }),
+  'sync-bytes': bytes('Wire: first sync', yjs(0.85)),
+  'field-sent': bytes('Wire: one field, at the writer', { atMost: 100 }),
+  'field-received': bytes('Wire: one field, at a peer', { atMost: 100 }),
+  'reconnect-bytes': bytes('Wire: idle reconnect, ten writers', { under: 1000 }),
+
+  'small-load': time('Load {1} in batches'),
+  'large-load': time('Load {10} in batches', ofSmall(15, 'small-load')),
+  'small-reload': time('Reload at {1}'),
+  'large-reload': time('Reload at {10}', ofSmall(1.5, 'small-reload')),
+  'small-update': time('One update at {1}'),
+  'large-update': time('One update at {10}', ofSmall(1.5, 'small-update')),
+  'heap-loaded': bytes('Worker heap after loading {10}', { under: 200e6 }),
+  'heap-in-use': bytes('Worker heap after updates and a count', { under: 200e6 }),
+  'fresh-stored': bytes('Stored bytes of {0.1} records'),
+  'worn-stored': bytes('The same after {1} updates of one', ofBefore(1.1, 'fresh-stored')),
+  'fresh-usage': bytes("The browser's count of those bytes"),
+  'worn-usage': bytes('The same after the updates'),
+  'fresh-reload': time('Reload before the updates'),
+  'worn-reload': time('Reload after the updates', ofBefore(1.2, 'fresh-reload')),
+  'member-sent': bytes('Wire: add to a set of 10,000, at the writer', { atMost: 200 }),
+  'member-received': bytes('Wire: add to a set of 10,000, at a peer', { atMost: 200 }),
+} satisfies Record<string, Row>
+
+export type RowId = keyof typeof ROWS

@@ -70,6 +70,27 @@ test('a tab that freezes in a stream of writes never blocks another (T3)', async
   expect(await issue(other)).toMatchObject({ votes: streamed + rounds })
 })
 
+test('a tab that freezes with unsaved writes saves each once, though another tab opens meanwhile', async ({
+  bareDevice,
+}) => {
+  const a = await bareDevice()
+  const tab = await a.tab({ transport: 'none' })
+  await tab.evaluate(async () => {
+    await issues.insert({ id: 'a', title: 'Tally' })
+    const vote = () => issues.update('a', { votes: op.increment() })
+    const many = Array.from({ length: 2000 }, () => ({ title: 'One of many' }))
+    document.onfreeze = () =>
+      (window.saved = Promise.all([vote(), issues.insertMany(many), vote()]))
+  })
+  await setLifecycle(tab, 'frozen')
+  const other = await a.tab({ transport: 'none' })
+  expect((await issue(other)).votes).toBeGreaterThan(0)
+  await setLifecycle(tab, 'active')
+  await tab.evaluate(async () => void (await window.saved))
+  expect(await count(other)).toBe(2001)
+  expect(await issue(other)).toMatchObject({ votes: 2 })
+})
+
 test('a tab that was frozen through a destroy() is closed when it thaws (T10)', async ({
   bareDevice,
 }) => {

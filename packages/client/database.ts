@@ -51,8 +51,10 @@ export function createDatabase<S extends Schema>(
 
   /** Set from `pagehide` on, when any moment may be the page's last. */
   let leaving = false
+  let mayReturn = false
   let restashing: Promise<void> | undefined
-  const restash = (): void => stash && leaveIntents(stash, tab, leaving ? submitter.unsaved : [])
+  const restash = (): void =>
+    stash && leaveIntents(stash, tab, leaving ? submitter.unsaved : [], mayReturn)
   const submitter = new Submitter(scope, tab, () => {
     status.update()
     if (!leaving) return
@@ -107,7 +109,10 @@ export function createDatabase<S extends Schema>(
     }
     const unlisten = environment.listen?.({
       online: (online) => session.tell('setOnline', online),
-      hide: () => setLeaving(true),
+      hide(kept = false) {
+        mayReturn = kept
+        setLeaving(true)
+      },
       show: () => setLeaving(false),
       frozen: (frozen) => session.setFrozen(frozen),
     })

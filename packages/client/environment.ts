@@ -24,8 +24,8 @@ export interface Stash {
 /** What happens to the page, which a worker cannot see. */
 export interface PageEvents {
   online(online: boolean): void
-  /** The page is being closed or frozen, or is entering the back/forward cache. */
-  hide(): void
+  /** The page is being closed or, if it `mayReturn`, frozen or put in the back/forward cache. */
+  hide(mayReturn?: boolean): void
   /** The page is back from either, or became visible. */
   show(): void
   frozen(frozen: boolean): void

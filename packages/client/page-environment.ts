@@ -47,14 +47,14 @@ function listen({ online, hide, show, frozen }: PageEvents): () => void {
   const listeners = Object.entries({
     online: () => online(true),
     offline: () => online(false),
-    pagehide: () => ((cached = true), hide()),
+    pagehide: (event: Event) => hide((cached = (event as PageTransitionEvent).persisted)),
     pageshow: () => ((cached = false), show()),
     visibilitychange: () => document.hidden || show(),
     // A frozen page can be discarded with no further event.
     freeze() {
       if (cached) return
       frozen(true)
-      hide()
+      hide(true)
       for (const end = performance.now() + FREEZE_GRACE_MS; performance.now() < end;);
     },
     resume: () => (frozen(false), cached || show()),

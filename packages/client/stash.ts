@@ -15,13 +15,24 @@ const PASSING: ErrorCode[] = [
   'invalid-schema',
 ]
 
-/** Leaves the intents that fit. Each is whole or absent. */
-export function leaveIntents(stash: Stash, tab: string, intents: Iterable<object>): void {
+/**
+ * Leaves the intents that fit. Each is whole or absent. A page that may return leaves none after
+ * one that does not fit: once another tab had applied those, that one would count as applied too.
+ */
+export function leaveIntents(
+  stash: Stash,
+  tab: string,
+  intents: Iterable<object>,
+  mayReturn: boolean,
+): void {
   const texts: string[] = []
   let size = 1
   for (const intent of intents) {
     const text = 'operations' in intent ? JSON.stringify(intent) : ''
-    if (!text || size + text.length >= STASH_LIMIT) continue
+    if (!text || size + text.length >= STASH_LIMIT) {
+      if (mayReturn) break
+      continue
+    }
     size += text.length + 1
     texts.push(text)
   }

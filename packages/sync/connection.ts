@@ -1,4 +1,4 @@
-import { type Failure, type Host, LIMITS, TidemarkError } from '../model/index.js'
+import { type Failure, type Host, LIMITS, TidemarkError, toFailure } from '../model/index.js'
 import { concatBytes } from './bytes.js'
 import { type Compression, tooLarge } from './compression.js'
 import { malformed } from './malformed.js'
@@ -71,7 +71,11 @@ export class Connection {
     this.stopBeat = options.host.after(HEARTBEAT_MS, () => this.beat())
     this.read().then(
       () => this.close(),
-      (error: unknown) => this.close(error),
+      (error: unknown) => {
+        // Unless it is told, the peer would send the same message again and never know why.
+        const told = error instanceof TidemarkError && !(error instanceof PeerError)
+        this.close(error, told && error.code === 'limit' ? toFailure(error, 'limit') : undefined)
+      },
     )
   }
 

@@ -1,6 +1,13 @@
-import { joinRecords, type Life, nameOfDot, type RecordState } from '../../crdt/index.js'
+import {
+  joinRecords,
+  type Life,
+  nameOfDot,
+  type RecordState,
+  type VClock,
+} from '../../crdt/index.js'
 import { LIMITS } from '../../model/index.js'
 import {
+  type Change,
   continues,
   decodeChanges,
   decodeRecord,
@@ -14,9 +21,9 @@ import {
   type Write,
 } from '../../sync/index.js'
 import type { Context } from './context.js'
-import type { Draft, Sender } from './draft.js'
+import { type Draft, type Encoded, encoded, type Sender, storedVersion } from './draft.js'
 import { Judge } from './judge.js'
-import { textsByKey } from './scratch.js'
+import { inParts, textsByKey } from './scratch.js'
 import type { SpaceLog } from './space-log.js'
 import type { Step } from './views.js'
 
@@ -35,8 +42,15 @@ export interface Submission {
 const READ_ONLY = 'This user may only read the space.'
 const TOO_LARGE = `A record would grow past ${LIMITS.writeBytes / 2 ** 20} MiB. Split it.`
 const MAX_TAG_LENGTH = 64 - voidTag('').length
+/** A large write is merged in parts, and other spaces get a turn between them. */
+const PART_RECORDS = 1000
 
-type WrittenStep = Step & { key: string; text: string; delta: RecordState }
+interface Merged extends Encoded {
+  /** The version in the store. */
+  stored: VClock | undefined
+  /** The change, as it is passed on. */
+  change: Change
+}
 
 /** Puts the submissions' writes in the draft, each whole, or voided, or not at all. */
 export async function acceptWrites(
@@ -46,70 +60,108 @@ export async function acceptWrites(
   submissions: readonly Submission[],
 ): Promise<void> {
   const keys = new Set<string>()
-  for (const { writes } of submissions) {
-    for (const { writer, n, changes } of writes) {
+  for (const { writes, sender } of submissions) {
+    for (const { writer, n, changes } of sender.access === 'read' ? [] : writes) {
       if (n > draft.clock.get(writer)) for (const { key } of changes) keys.add(key)
     }
   }
   const texts = textsByKey(keys.size ? await context.store.get(log.key, [...keys]) : [])
-  const changed = new Map<string, { stored: RecordState; last: WrittenStep }>()
-  const stored: NonNullable<Draft['writes']> = (draft.writes = [])
+  const batch = new Batch(context, log.name, draft, texts)
+  for (const submission of submissions) {
+    Object.assign(submission, { error: undefined, withheld: undefined, refused: 0 })
+    try {
+      for (const write of submission.writes) {
+        if (submission.signal.aborted || submission.withheld !== undefined) break
+        await batch.accept(submission, write)
+      }
+    } catch (error) {
+      submission.error = error
+    }
+  }
+  batch.finish()
+}
 
-  const stepsOf = (write: Write): WrittenStep[] =>
-    decodeChanges(write).map(({ key, state: delta }) => {
-      const local = changed.get(key)?.last.merged ?? decodeRecord(texts.get(key))
-      const merged = joinRecords(local, effectiveDelta(local, delta, draft.clock))
-      const written = context.authorize ? livesIn(merged, delta.lives) : delta.lives
-      return { key, local, merged, written, delta, text: encodeRecord(merged) }
-    })
+class Batch {
+  private readonly context: Context
+  private readonly space: string
+  private readonly draft: Draft
+  private readonly texts: ReadonlyMap<string, string>
+  private readonly changed = new Map<string, Merged>()
+  private readonly writes: NonNullable<Draft['writes']> = []
 
-  const accept = async (submission: Submission, write: Write): Promise<void> => {
+  constructor(context: Context, space: string, draft: Draft, texts: ReadonlyMap<string, string>) {
+    this.context = context
+    this.space = space
+    this.draft = draft
+    this.texts = texts
+  }
+
+  async accept(submission: Submission, write: Write): Promise<void> {
+    const { draft } = this
+    const { maxWritersPerUser } = this.context.limits
     const { sender } = submission
     const { writer, n, tag } = write
     const lineage = draft.writer(writer)?.lineage
     const own = sender.claims(writer)
     if (!(own || sender.wants(writer)) || !continues(lineage, write)) return
     if (tag.length > MAX_TAG_LENGTH) throw malformed('a tag is too long')
-    const steps = sender.access === 'read' ? undefined : stepsOf(write)
-    let reason = !steps ? READ_ONLY : steps.some(isTooLarge) ? TOO_LARGE : undefined
-    if (steps && context.authorize) {
-      const clock = draft.clock.clone().set(writer, n)
-      reason ??= await new Judge(context, log.name, sender).refusalOfAll(steps, clock)
-    }
-    if (reason === undefined) {
-      draft.advance(writer, lineageOf(write), sender, context.limits.maxWritersPerUser)
-      for (const last of steps!) {
-        changed.set(last.key, { stored: changed.get(last.key)?.stored ?? last.local, last })
-      }
-      stored.push({ write: withoutUnseen(write, steps!), sender })
+    const outcome = sender.access === 'read' ? READ_ONLY : await this.merge(sender, write)
+    if (typeof outcome !== 'string') {
+      draft.advance(writer, lineageOf(write), sender, maxWritersPerUser)
+      for (const merged of outcome) this.changed.set(merged.change.key, merged)
+      this.writes.push({
+        write: { ...write, changes: outcome.map(({ change }) => change) },
+        sender,
+      })
     } else if (own) {
       const parent = tagAt(lineage, n - 1) ?? ''
       const empty = { writer, n, tag: voidTag(tag), parent, changes: [] }
-      draft.advance(writer, lineageOf(empty), sender, context.limits.maxWritersPerUser, reason)
-      stored.push({ write: empty, sender })
+      draft.advance(writer, lineageOf(empty), sender, maxWritersPerUser, outcome)
+      this.writes.push({ write: empty, sender })
       submission.refused!++
-    } else submission.withheld = reason
+    } else submission.withheld = outcome
   }
 
-  for (const submission of submissions) {
-    Object.assign(submission, { error: undefined, withheld: undefined, refused: 0 })
-    try {
-      for (const write of submission.writes) {
-        if (submission.signal.aborted || submission.withheld !== undefined) break
-        await accept(submission, write)
+  finish(): void {
+    const { draft } = this
+    const now = Math.floor(this.context.host.now())
+    draft.writes = this.writes
+    draft.records = Array.from(this.changed, ([key, next]) =>
+      draft.put(key, next.stored, next, now),
+    )
+  }
+
+  /** The write's records as they would be, or the reason to refuse it. */
+  private async merge(sender: Sender, write: Write): Promise<Merged[] | string> {
+    const { context, draft } = this
+    const judge = context.authorize && new Judge(context, this.space, sender)
+    const results: Merged[] = []
+    for (const changes of inParts(write.changes, PART_RECORDS)) {
+      if (results.length) await new Promise<void>((resume) => context.host.after(0, resume))
+      const steps: (Step & { key: string })[] = []
+      for (const [index, { key, state: delta }] of decodeChanges({ ...write, changes }).entries()) {
+        const earlier = this.changed.get(key)
+        const local = decodeRecord(earlier?.text ?? this.texts.get(key))
+        const merged = joinRecords(local, effectiveDelta(local, delta, draft.clock))
+        const { text, version, buried } = encoded(merged)
+        if (text.length * 3 > LIMITS.writeBytes && utf8(text).length > LIMITS.writeBytes)
+          return TOO_LARGE
+        let change = changes[index]!
+        if (judge) {
+          const written = livesIn(merged, delta.lives)
+          steps.push({ key, local, merged, written })
+          if (written.length < delta.lives.length)
+            change = { ...change, text: only(written, delta) }
+        }
+        const stored = earlier ? earlier.stored : storedVersion(local)
+        results.push({ text, version, buried, stored, change })
       }
-    } catch (error) {
-      submission.error = error
+      const reason =
+        judge && (await judge.refusalOfAll(steps, draft.clock.clone().set(write.writer, write.n)))
+      if (reason !== undefined) return reason
     }
+    return results
   }
-  const now = context.host.now()
-  draft.records = Array.from(changed, ([key, { stored: before, last }]) =>
-    draft.put(key, before, last.merged, now, last.text),
-  )
-}
-
-function isTooLarge({ text }: WrittenStep): boolean {
-  return text.length * 3 > LIMITS.writeBytes && utf8(text).length > LIMITS.writeBytes
 }
 
 function livesIn(state: RecordState, lives: readonly Life[]): readonly Life[] {
@@ -117,16 +169,9 @@ function livesIn(state: RecordState, lives: readonly Life[]): readonly Life[] {
   return lives.filter((life) => alive.has(nameOfDot(life.birth)))
 }
 
-/** An edit of a deleted record is not put to `authorize`, so its values are not passed on. */
-function withoutUnseen(write: Write, steps: readonly WrittenStep[]): Write {
-  if (steps.every(({ written, delta }) => written.length === delta.lives.length)) return write
-  const changes = write.changes.map((change, index) => {
-    const { written, delta } = steps[index]!
-    const seen = new Set(written)
-    const lives = delta.lives.map((life) =>
-      seen.has(life) ? life : { ...life, fields: new Map() },
-    )
-    return { ...change, text: encodeRecord({ ...delta, lives }) }
-  })
-  return { ...write, changes }
+/** An edit of a deleted life is not put to `authorize`, so its values are not passed on. */
+function only(written: readonly Life[], delta: RecordState): string {
+  const seen = new Set(written)
+  const lives = delta.lives.map((life) => (seen.has(life) ? life : { ...life, fields: new Map() }))
+  return encodeRecord({ ...delta, lives })
 }

@@ -2,6 +2,7 @@ import { NO_RECORD, VClock, withoutTombstones } from '../../crdt/index.js'
 import { decodeRecord, summarizeRecord } from '../../sync/index.js'
 import type { RecordPut } from '../store.js'
 import type { Context } from './context.js'
+import { encoded } from './draft.js'
 import type { SpaceLog } from './space-log.js'
 
 /** Each part is a commit of its own, so that writes go on in between. */
@@ -25,6 +26,7 @@ export async function compactSpace(
     const done = await log.change(async (draft) => {
       const rows = await store.read(log.key, (snapshot) => snapshot.tombstones(from, PART_BUDGET))
       after = rows.at(-1)?.key
+      const now = Math.floor(host.now())
       draft.records = puts = []
       for (const { key, text, buriedAt } of rows) {
         if (buriedAt > cutoff && !everywhere.covers(summarizeRecord(text).version)) continue
@@ -32,7 +34,9 @@ export async function compactSpace(
         // Until the insert has come, nothing but the tombstone would keep it from showing.
         if (!draft.clock.covers(VClock.fromDots(state.ended.values()))) continue
         draft.forgotten.merge(state.version)
-        puts.push(draft.put(key, state, withoutTombstones(state) ?? NO_RECORD, host.now()))
+        puts.push(
+          draft.put(key, state.version, encoded(withoutTombstones(state) ?? NO_RECORD), now),
+        )
       }
       return true
     })

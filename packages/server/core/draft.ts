@@ -18,6 +18,22 @@ export interface Sender {
   wants(writer: string): boolean
 }
 
+/** What a commit needs of a record's state, which is far less to keep. */
+export interface Encoded {
+  text: string
+  version: VClock
+  buried: boolean
+}
+
+export function encoded(state: RecordState): Encoded {
+  return { text: encodeRecord(state), version: state.version, buried: state.ended.size > 0 }
+}
+
+/** Undefined when there is no row. */
+export function storedVersion(state: RecordState): VClock | undefined {
+  return state === NO_RECORD ? undefined : state.version
+}
+
 /** The next commit of a space while it is put together. Making one changes nothing. */
 export class Draft {
   readonly state: SpaceState
@@ -66,23 +82,22 @@ export class Draft {
     this.clock.set(id, next.n)
   }
 
-  /** The row that takes a record from `stored` to `next`. Call it once for each key. */
+  /** The row that takes a record from its `stored` version to `next`. Call it once for each key. */
   put(
     key: string,
-    stored: RecordState,
-    next: RecordState,
+    stored: VClock | undefined,
+    { text, version, buried }: Encoded,
     now: number,
-    text = encodeRecord(next),
   ): RecordPut {
-    const version = text ? next.version : NO_RECORD.version
-    this.size += Number(text !== '') - Number(stored !== NO_RECORD)
+    const [before, after] = [stored ?? NO_RECORD.version, text ? version : NO_RECORD.version]
+    this.size += Number(text !== '') - Number(stored !== undefined)
     this.changesRecords = true
     return {
       key,
       text,
-      buriedAt: next.ended.size ? now : undefined,
-      added: entriesNotIn(version, stored.version),
-      removed: entriesNotIn(stored.version, version),
+      buriedAt: buried ? now : undefined,
+      added: entriesNotIn(after, before),
+      removed: entriesNotIn(before, after),
     }
   }
 

@@ -21,7 +21,7 @@ import {
 } from '../../sync/index.js'
 import type { RecordPut, RecordRow } from '../store.js'
 import type { Context } from './context.js'
-import type { Draft, Sender } from './draft.js'
+import { type Draft, encoded, type Sender, storedVersion } from './draft.js'
 import { Judge } from './judge.js'
 import { project } from './projection.js'
 import { type Scratch, textsByKey } from './scratch.js'
@@ -125,7 +125,7 @@ export class Refill implements Intake {
   ): Promise<boolean> {
     const { context, sender } = this
     const { clock } = draft.state
-    const now = context.host.now()
+    const now = Math.floor(context.host.now())
     const steps: KeyedStep[] = []
     const puts: RecordRow[] = []
     for (const { key, text } of rows) {
@@ -141,7 +141,10 @@ export class Refill implements Intake {
       if (isNews && context.authorize) {
         steps.push({ key, local, merged, written: changedLives(local, merged) })
       }
-      puts.push({ key, text: JSON.stringify(draft.put(key, stored, merged, now)) })
+      puts.push({
+        key,
+        text: JSON.stringify(draft.put(key, storedVersion(stored), encoded(merged), now)),
+      })
     }
     this.refusal = await this.judge.refusalOfAll(steps, draft.clock)
     this.puts.put(puts)

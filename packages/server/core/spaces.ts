@@ -30,7 +30,12 @@ export class Spaces {
   }
 
   hear(text: string): void {
-    this.byKey.get(keyOfNote(text))?.hear(decodeNote(text))
+    const space = this.byKey.get(keyOfNote(text))
+    try {
+      space?.hear(decodeNote(text))
+    } catch (error) {
+      reportFailure(this.context, 'note-unreadable', space?.log.name, (error as Error).name)
+    }
   }
 
   /** Makes up for notes that were lost. */

@@ -49,7 +49,7 @@ describe.each([
     const introductions = []
     const { url, urls, close } = await endpoints(async (link, introduction) => {
       introductions.push(introduction)
-      await link.writable.close()
+      await link.writable.getWriter().close()
     })
     let asked = 0
     const token = async () =>

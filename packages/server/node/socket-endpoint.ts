@@ -1,7 +1,7 @@
 import { type IncomingMessage, STATUS_CODES } from 'node:http'
 import type { Duplex } from 'node:stream'
 import { type ServerOptions, type WebSocket, WebSocketServer } from 'ws'
-import { type CarriedLink, carriedLink } from '../../sync/index.js'
+import { directLink } from './direct-link.js'
 import { FRAME_BYTES, type Gate, MESSAGE_COST, UNREAD_BYTES } from './gate.js'
 import { Pacer } from './pacer.js'
 
@@ -46,7 +46,7 @@ export class SocketEndpoint {
     const { gate } = this
     const { limits } = gate.settings
     const pacer = new Pacer(limits)
-    let carried: CarriedLink | undefined
+    let carried: ReturnType<typeof directLink> | undefined
     let unread = 0
     let pacing: NodeJS.Timeout | undefined
     let deadline: NodeJS.Timeout | undefined = setTimeout(
@@ -78,10 +78,7 @@ export class SocketEndpoint {
         ws.close(1000)
         hungry()
       }
-      carried = carriedLink(
-        { send: (bytes) => send(ws, socket, bytes), close, hungry },
-        FRAME_BYTES,
-      )
+      carried = directLink({ send: (bytes) => send(ws, socket, bytes), close, hungry }, FRAME_BYTES)
       try {
         void gate.admit(carried.link, first)
       } catch {

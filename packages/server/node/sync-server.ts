@@ -10,7 +10,13 @@ import { sqlite } from '../stores/sqlite-store.js'
 import { Gate, isLoopback } from './gate.js'
 import { HttpEndpoint } from './http-endpoint.js'
 import { metricsOf } from './metrics.js'
-import { DEFAULT_FILE, DEFAULT_PORT, settingsOf, type SyncServerOptions } from './settings.js'
+import {
+  DEFAULT_FILE,
+  DEFAULT_PORT,
+  type ServerLimits,
+  settingsOf,
+  type SyncServerOptions,
+} from './settings.js'
 import { SocketEndpoint } from './socket-endpoint.js'
 import { zlibCompression } from './zlib-compression.js'
 
@@ -55,7 +61,7 @@ export async function createSyncServer(options: SyncServerOptions = {}): Promise
   await hub.ready
   const gate = new Gate(hub, settings)
   const routes = new Routes(hub, gate, options.path ?? (httpServer && '/'), Boolean(httpServer))
-  const server = httpServer ?? createServer((_, response) => reply(response, 404, NOT_FOUND))
+  const server = httpServer ?? ownServer(settings.limits)
   const detach = attach(server, routes)
   if (!httpServer) {
     try {
@@ -95,6 +101,20 @@ export async function createSyncServer(options: SyncServerOptions = {}): Promise
 }
 
 const NOT_FOUND = 'This is a Tidemark sync server. Connect with websocket() or http().\n'
+
+function ownServer({ handshakeTimeoutMs, maxConnections }: ServerLimits): Server {
+  const timeouts = {
+    headersTimeout: handshakeTimeoutMs,
+    requestTimeout: handshakeTimeoutMs + 60_000,
+    connectionsCheckingInterval: 1000,
+    // Longer than a proxy's, which would otherwise reuse a socket as it closes.
+    keepAliveTimeout: 75_000,
+  }
+  const server = createServer(timeouts, (_, response) => reply(response, 404, NOT_FOUND))
+  // A polling device has two sockets, and there must be room to answer those turned away.
+  server.maxConnections = 3 * maxConnections + 100
+  return server
+}
 
 /** Which requests are the sync server's, and what answers them. */
 class Routes {

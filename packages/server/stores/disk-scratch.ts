@@ -1,6 +1,6 @@
 import type { Scratch } from '../core/scratch.js'
 import { countWithin } from './format.js'
-import { Sqlite } from './sqlite-database.js'
+import { BulkStatement, Sqlite } from './sqlite-database.js'
 
 const PART_ROWS = 1000
 const PART_LENGTH = 4 * 1024 * 1024
@@ -25,26 +25,16 @@ export function diskScratch(): { open(): Scratch; close(): void } {
         if (!rows.length) return
         used = true
         db().transaction(() => {
-          for (const { key, text } of rows) {
-            db().run(
-              'INSERT OR REPLACE INTO scratch VALUES (?, ?, ?, ?)',
-              id,
-              key,
-              text.length,
-              text,
-            )
-          }
+          const puts = new BulkStatement(db(), 4, 'INSERT OR REPLACE INTO scratch VALUES $rows')
+          for (const { key, text } of rows) puts.add(id, key, text.length, text)
+          puts.flush()
         }, 'BEGIN')
       },
-      get: (keys) =>
-        (used ? keys : []).flatMap((key) => {
-          const row = db().row<[string]>(
-            'SELECT text FROM scratch WHERE id = ? AND key = ?',
-            id,
-            key,
-          )
-          return row ? { key, text: row[0] } : []
-        }),
+      get(keys) {
+        const sql = `SELECT s.key, text FROM json_each(?2) CROSS JOIN scratch s WHERE s.id = ?1 AND s.key = value`
+        const rows = used ? db().rows<[string, string]>(sql, id, JSON.stringify(keys)) : []
+        return rows.map(([key, text]) => ({ key, text }))
+      },
       *parts() {
         const source = 'FROM scratch WHERE id = ? AND key > ? ORDER BY key LIMIT ?'
         for (let after = ''; used;) {

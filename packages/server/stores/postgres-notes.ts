@@ -50,7 +50,7 @@ export class PostgresNotes {
     client.on('error', lost).on('end', lost)
     client.on('notification', ({ payload = '' }) => {
       const [node, , more, text] = payload.split(' ')
-      if (node === this.node || text === undefined) return
+      if (node === this.node || !text) return
       held += text
       if (more === '+') return
       const note = Buffer.from(held, 'base64').toString()
@@ -59,7 +59,8 @@ export class PostgresNotes {
     })
     try {
       await client.connect()
-      await client.query(`LISTEN ${CHANNEL}`)
+      const { rows } = await client.query(`SELECT ${CHANNEL} AS name`)
+      await client.query(`LISTEN ${rows[0].name}`)
     } catch (error) {
       client.end().catch(() => {})
       throw error

@@ -1,6 +1,7 @@
 import { LISTED_ROWS, STORE_FORMAT } from './format.js'
 
-export const CHANNEL = 'tidemark'
+/** A channel belongs to the whole database, while each of its schemas may hold another store. */
+export const CHANNEL = `'tidemark_' || md5(current_schema())`
 
 /** One implicit transaction, under a lock, since several nodes may start at once. */
 export const CREATE_TABLES = `
@@ -123,13 +124,13 @@ export const SQL = {
       WHERE of[i] IS NOT NULL
     )
     SELECT of, (
-      SELECT count(pg_notify('${CHANNEL}', part)) FROM unnest($24::integer[], $25::text[]) AS n (i, part)
+      SELECT count(pg_notify(${CHANNEL}, part)) FROM unnest($24::integer[], $25::text[]) AS n (i, part)
       WHERE of[i] IS NOT NULL
     ) FROM ids`,
   reserve: `UPDATE tidemark_spaces
     SET reserved_by = $2, reserved_until = clock_timestamp() + $3 * interval '1 millisecond'
     WHERE name = $1 AND (reserved_by IS NULL OR reserved_by = $2 OR reserved_until < clock_timestamp())`,
-  notify: `SELECT count(pg_notify('${CHANNEL}', part)) FROM unnest($1::text[]) AS part`,
+  notify: `SELECT count(pg_notify(${CHANNEL}, part)) FROM unnest($1::text[]) AS part`,
   devices: 'SELECT id, clock, seen_at FROM tidemark_devices WHERE space = $1',
   saveDevices: `INSERT INTO tidemark_devices
     SELECT DISTINCT ON (space, id) space, id, seen_at, clock

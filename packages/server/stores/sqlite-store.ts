@@ -2,10 +2,11 @@ import { mkdirSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { fail, TidemarkError } from '../../model/index.js'
-import type { Commit, OpenStore, RecordRow, Snapshot, Store } from '../store.js'
+import type { Commit, OpenStore, Store } from '../store.js'
 import { batcher, isSmall } from './batcher.js'
-import { countWithin, expectFormat, LISTED_ROWS, STORE_FORMAT } from './format.js'
+import { expectFormat, STORE_FORMAT } from './format.js'
 import { Sqlite } from './sqlite-database.js'
+import { getRecords, headOf, snapshotOf, writeCommits } from './sqlite-rows.js'
 
 /** Marks the file as a server's, so that no other database is taken for one. */
 const APPLICATION_ID = 0x54_64_6d_53
@@ -80,7 +81,7 @@ function storeOn(db: Sqlite): OpenStore {
     return result
   }
   const commitAll = (commits: Commit[]): Promise<boolean[]> =>
-    inTurn(() => db.transaction(() => commits.map((commit) => write(db, commit))))
+    inTurn(() => db.transaction(() => writeCommits(db, commits)))
   const commitSmall = batcher(commitAll, ({ space }) => space)
   const saveDevices = batcher(
     (saves: Parameters<OpenStore['saveDevices']>[]) =>
@@ -110,13 +111,7 @@ function storeOn(db: Sqlite): OpenStore {
     },
     async get(space, keys) {
       if (keys.length > 100) await nextTurn()
-      const sql = `SELECT text FROM records WHERE space = (SELECT id FROM spaces WHERE name = ?) AND key = ?`
-      return inTurn(() =>
-        keys.flatMap((key) => {
-          const row = db.row<[string]>(sql, space, key)
-          return row ? { key, text: row[0] } : []
-        }),
-      )
+      return inTurn(() => getRecords(db, space, keys))
     },
     revisions: (spaces) => inTurn(() => spaces.map((space) => headOf(db, space)[1])),
     commit: async (commit) =>
@@ -156,97 +151,4 @@ function storeOn(db: Sqlite): OpenStore {
         }
       }),
   }
-}
-
-type Head = [id: number, revision: number, summary: string]
-
-function headOf(db: Sqlite, space: string): Head {
-  return (
-    db.row<Head>('SELECT id, revision, summary FROM spaces WHERE name = ?', space) ?? [0, 0, '']
-  )
-}
-
-function write(db: Sqlite, { space, base, revision, summary, writers, records }: Commit): boolean {
-  if (!base)
-    db.run(`INSERT OR IGNORE INTO spaces (name, revision, summary) VALUES (?, 0, '')`, space)
-  const [id, current] = headOf(db, space)
-  if (current !== base) return false
-  db.run('UPDATE spaces SET revision = ?, summary = ? WHERE id = ?', revision, summary, id)
-  for (const { key, text } of writers) {
-    db.run('INSERT OR REPLACE INTO writers VALUES (?, ?, ?)', id, key, text)
-  }
-  for (const { key, text, buriedAt, added, removed } of records) {
-    if (text) {
-      const sql = `INSERT INTO records VALUES (?, ?, ?3, ?4, ?5)
-        ON CONFLICT DO UPDATE SET size = ?3, buried_at = ?4, text = ?5`
-      db.run(sql, id, key, text.length, buriedAt ?? null, text)
-    } else db.run('DELETE FROM records WHERE space = ? AND key = ?', id, key)
-    for (const [writer, n] of removed) {
-      db.run(
-        'DELETE FROM versions WHERE space = ? AND writer = ? AND n = ? AND key = ?',
-        id,
-        writer,
-        n,
-        key,
-      )
-    }
-    for (const [writer, n] of added)
-      db.run('INSERT INTO versions VALUES (?, ?, ?, ?)', id, writer, n, key)
-  }
-  return true
-}
-
-const ABOVE = `json_each(?3) CROSS JOIN versions v
-  WHERE v.space = ?1 AND v.writer = value ->> 0 AND v.n > value ->> 1`
-
-const SOURCES = {
-  all: 'records WHERE space = ?1 AND key > ?2 AND ?3 IS NULL',
-  buried: `records INDEXED BY tombstones
-    WHERE space = ?1 AND key > ?2 AND buried_at IS NOT NULL AND ?3 IS NULL`,
-  changed: `records WHERE space = ?1 AND key IN (
-    SELECT DISTINCT v.key FROM ${ABOVE} AND v.key > ?2 ORDER BY v.key LIMIT ${LISTED_ROWS})`,
-}
-
-function snapshotOf(db: Sqlite, space: string): Snapshot {
-  const [id, revision, summary] = headOf(db, space)
-  // The sizes come first, so that no more text is read than the budget allows.
-  const list = (
-    source: string,
-    after: string,
-    budget: number,
-    since: string | null = null,
-  ): [string, string, number][] => {
-    const listing = `SELECT json_group_array(size) FROM (SELECT size FROM ${source} ORDER BY key LIMIT ${LISTED_ROWS})`
-    const sizes = JSON.parse(db.row<[string]>(listing, id, after, since)![0]) as number[]
-    const count = countWithin(sizes, budget)
-    if (!count) return []
-    return db.rows(
-      `SELECT key, text, buried_at FROM ${source} ORDER BY key LIMIT ?4`,
-      id,
-      after,
-      since,
-      count,
-    )
-  }
-  return {
-    head: async () => ({ revision, summary }),
-    writers: async () =>
-      db.rows<[string, string]>('SELECT key, text FROM writers WHERE space = ?', id).map(toRow),
-    scan: async (after, budget) => list(SOURCES.all, after, budget).map(toRow),
-    changed: async (since, after, budget) =>
-      list(SOURCES.changed, after, budget, JSON.stringify(since)).map(toRow),
-    countChanged: async (since, limit) =>
-      db.row<[number]>(
-        `SELECT count(*) FROM (SELECT 1 FROM ${ABOVE} LIMIT ?2)`,
-        id,
-        limit,
-        JSON.stringify(since),
-      )![0],
-    tombstones: async (after, budget) =>
-      list(SOURCES.buried, after, budget).map(([key, text, buriedAt]) => ({ key, text, buriedAt })),
-  }
-}
-
-function toRow([key, text]: [string, string, ...unknown[]]): RecordRow {
-  return { key, text }
 }

@@ -2,7 +2,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import Database from 'libsql'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest'
 import { storeConformance } from '../../testing/index.js'
 import { freePort, query, startPostgres } from '../fixtures/postgres-server.js'
 import { memoryStore } from './memory-store.js'
@@ -76,6 +76,21 @@ test('several nodes can start on an empty PostgreSQL at once', async () => {
     expect(await node.revisions(['s'])).toEqual([0])
     await node.close()
   }
+})
+
+test("stores in two schemas of one database do not hear each other's notes", async () => {
+  const url = await server.database()
+  await query(url, 'CREATE SCHEMA other')
+  const heard = []
+  const [stranger, sender, hearer] = [
+    await postgres(`${url}?options=-c%20search_path%3Dother`).open(listener),
+    await postgres(url).open(listener),
+    await postgres(url).open({ ...listener, note: (text) => heard.push(text) }),
+  ]
+  await stranger.broadcast('s foreign')
+  await sender.broadcast('s own')
+  await vi.waitFor(() => expect(heard).toEqual(['s own']), 10_000)
+  await Promise.all([stranger, sender, hearer].map((node) => node.close()))
 })
 
 test('an unreachable PostgreSQL is named without its password', async () => {

@@ -82,6 +82,7 @@ async function fromServer(trial: Trial): Promise<void> {
   trial.atEnd(() => peer.close())
   const { issues } = peer.collections
   for (let at = WRITERS - 2; at < trial.size; at += SEED_BATCH) {
+    trial.nextStep()
     await issues.insertMany(issuesBetween(at, Math.min(at + SEED_BATCH, trial.size))).synced()
   }
   // Or its tidying would run beside the first sync.

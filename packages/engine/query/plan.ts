@@ -70,19 +70,19 @@ export function planQuery(
 
   const consider = (index?: Index): Plan & { score: number } => {
     const rest = [...(index?.fields ?? []), 'id']
-    const partOf = (field: string, scalar: Scalar): string => {
+    const partOf = ({ field, op }: Test, scalar: Scalar): string => {
       if (scalar === null) return ''
       if (rest.length === 1) return escapeKey(scalar as string)
+      // The start of an enum's value need not be one of its values.
+      if (op === 'startsWith') return keyPart(scalar)
       return keyPart(decodeScalar(operandType(typeOfField(collection, field)), scalar))
     }
     let [prefixes, used, score] = [[''], 0, 0]
     while (rest.length > 1) {
-      const field = rest[0]!
-      const values = tests
-        .flatMap((test) => (test.field === field && [valuesOf(test)]) || [])
-        .find(Boolean)
+      const test = tests.find((test) => test.field === rest[0] && valuesOf(test))
+      const values = test && valuesOf(test)
       if (!values || values.length * prefixes.length > MAX_PREFIXES) break
-      const parts = [...new Set(values.map((value) => partOf(field, value)))]
+      const parts = [...new Set(values.map((value) => partOf(test, value)))]
       prefixes = prefixes.flatMap((prefix) => parts.map((part) => `${prefix}${part} `))
       rest.shift()
       ;[used, score] = [used + 1, score + 4]
@@ -97,7 +97,7 @@ export function planQuery(
     for (const test of tests) {
       if (test.field !== rest[0] || test.op === 'in' || test.value === null) continue
       if (!/^(lte?|gte?|startsWith)$/.test(test.op)) continue
-      const part = partOf(test.field, test.value)
+      const part = partOf(test, test.value)
       // A part is followed by a space, which sorts before anything that could lengthen it.
       const past = rest.length > 1 ? `${part}!` : keyAfter(part)
       if (test.op === 'startsWith') narrow(part, part + KEY_END)

@@ -56,6 +56,8 @@ export class Connection {
   private readonly frameBytes: number
   private queue: Uint8Array[] = []
   private state: 'open' | 'closing' | 'closed' = 'open'
+  private ownId: string | undefined
+  private peerId: string | undefined
   private writing = false
   private framesSent = 0
   private spoke = false
@@ -81,9 +83,12 @@ export class Connection {
 
   send(message: Message): void {
     if (this.state !== 'open') return
-    let bytes = message.type === 'write' ? encodedWrites.get(message.write) : undefined
-    bytes ??= encodeMessage(message)
-    if (message.type === 'write') encodedWrites.set(message.write, bytes)
+    if (message.type === 'hello') this.ownId = message.replica
+    const relayed = message.type === 'write' && message.write.writer !== this.ownId && message.write
+    const bytes =
+      (relayed && encodedWrites.get(relayed)) ||
+      encodeMessage(message, { sender: this.ownId, receiver: this.peerId })
+    if (relayed) encodedWrites.set(relayed, bytes)
     this.enqueue(bytes)
   }
 
@@ -170,7 +175,9 @@ export class Connection {
       let bytes = concatBytes(parts)
       ;[parts, size] = [[], 0]
       if (head & DEFLATED) bytes = await this.options.compression.inflate(bytes, limit)
-      const message = bytes.length ? decodeMessage(bytes) : undefined
+      const parties = { sender: this.peerId, receiver: this.ownId }
+      const message = bytes.length ? decodeMessage(bytes, parties, limit) : undefined
+      if (message?.type === 'hello') this.peerId = message.replica
       if (message?.type === 'bye') throw new PeerError(message.error.code, message.error.message)
       if (message && this.state === 'open') this.listener.message(message, bytes.length)
     }

@@ -1,5 +1,5 @@
 import { VClock } from '../crdt/index.js'
-import type { Failure } from '../model/index.js'
+import { type Failure, LIMITS } from '../model/index.js'
 import { ByteReader, ByteWriter } from './bytes.js'
 import { type Ledger, type Lineage, tipOf } from './ledger.js'
 import { asArray, asCount, asName, asObject, asString, malformed, parseJson } from './malformed.js'
@@ -10,22 +10,29 @@ import {
   type PresenceUpdate,
   WIRE_VERSION,
 } from './messages.js'
-import { decodeLines, decodeWrite, encodeLines, encodeWrite } from './write-codec.js'
+import { decodeColumns, encodeColumns } from './page-codec.js'
+import { decodeWrite, encodeWrite } from './write-codec.js'
 
 /** A message's first byte. The frequent ones are binary, and the others JSON. */
 const [JSON_MESSAGE, HAVE, WRITE, PAGE] = [0, 1, 2, 3]
 
 export const MAX_PRESENCE_LENGTH = 64 * 1024
 
-export function encodeMessage(message: Message): Uint8Array {
+/** The ids in the two hellos. A write of the sender, and its acknowledgement, leave the id out. */
+export interface Parties {
+  sender?: string
+  receiver?: string
+}
+
+export function encodeMessage(message: Message, { sender, receiver }: Parties = {}): Uint8Array {
   const out = new ByteWriter()
   switch (message.type) {
     case 'write':
-      return encodeWrite(out.count(WRITE), message.write)
+      return encodeWrite(out.count(WRITE), message.write, sender)
     case 'have':
       out.count(HAVE)
       for (const [writer, lineage] of message.tips) {
-        out.name(writer).count(lineage?.n ?? 0)
+        out.name(writer === receiver ? '' : writer).count(lineage?.n ?? 0)
         if (!lineage) continue
         const [from, tag] = tipOf(lineage).tags[0]!
         out.count(lineage.n - from).name(tag)
@@ -34,7 +41,7 @@ export function encodeMessage(message: Message): Uint8Array {
     case 'page': {
       const { ledger, forgotten, upTo, total, records } = message
       const head = JSON.stringify({ ledger: [...ledger], forgotten, upTo, total })
-      return out.count(PAGE).finish(`${head}\n${encodeLines(records)}`)
+      return out.count(PAGE).finish(`${head}\n${encodeColumns(records)}`)
     }
     default:
       return out.count(JSON_MESSAGE).finish(JSON.stringify(message))
@@ -42,19 +49,23 @@ export function encodeMessage(message: Message): Uint8Array {
 }
 
 /** Undefined for a message of a later release, which is safe to pass over. */
-export function decodeMessage(bytes: Uint8Array): Message | undefined {
+export function decodeMessage(
+  bytes: Uint8Array,
+  { sender, receiver }: Parties = {},
+  limit: number = LIMITS.messageBytes,
+): Message | undefined {
   const input = new ByteReader(bytes)
   switch (input.count()) {
     case JSON_MESSAGE:
       return decodeJson(asObject(parseJson(input.text())))
     case WRITE:
-      return { type: 'write', write: decodeWrite(input) }
+      return { type: 'write', write: decodeWrite(input, sender) }
     case PAGE:
-      return decodePage(input.text())
+      return decodePage(input.text(), limit)
     case HAVE: {
       const tips = new Map<string, Lineage | null>()
       while (!input.done) {
-        const [writer, n] = [asName(input.name()), input.count()]
+        const [writer, n] = [asName(input.name() || receiver), input.count()]
         tips.set(writer, n ? asLineage({ n, tags: [[n - input.count(), input.name()]] }) : null)
       }
       return { type: 'have', tips }
@@ -64,14 +75,14 @@ export function decodeMessage(bytes: Uint8Array): Message | undefined {
   }
 }
 
-function decodePage(text: string): Page {
+function decodePage(text: string, limit: number): Page {
   const end = text.indexOf('\n')
   const head = asObject(parseJson(text.slice(0, end)))
   return {
     type: 'page',
     ledger: asLedger(head.ledger),
     forgotten: asClock(head.forgotten),
-    records: decodeLines(text.slice(end + 1)),
+    records: decodeColumns(text.slice(end + 1), limit),
     upTo: optional(head.upTo, asString),
     total: optional(head.total, asCount),
   }

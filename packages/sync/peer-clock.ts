@@ -69,8 +69,11 @@ export class PeerClock {
     for (const [writer, lineage] of offered) {
       const told = this.told.get(writer)
       if (told?.n === lineage.n && tagAt(told, told.n) === tagAt(lineage, told.n)) continue
-      news.set(writer, lineage)
       this.told.set(writer, lineage)
+      // A peer that has acknowledged this replica's writes knows that it has them.
+      const known =
+        told && told.n < lineage.n && this.replica.owns(writer) && this.holds(writer) === lineage.n
+      if (!known) news.set(writer, lineage)
     }
     for (const writer of this.told.keys()) {
       if (!offered.has(writer) && this.told.delete(writer)) news.set(writer, null)

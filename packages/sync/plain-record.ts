@@ -39,5 +39,5 @@ const ONE_WRITER = /^\[\["[\w-]+"\],\[\d+\],\[\[/
 
 /** Whether a peer's text, which decoded to `state`, can be stored without being encoded again. */
 export function isStorable(text: string, state: RecordState): boolean {
-  return !state.ended.size && ONE_WRITER.test(text) && text.endsWith('}]]]') && !text.includes('\r')
+  return !state.ended.size && ONE_WRITER.test(text) && text.endsWith('}]]]') && !/[\t\r]/.test(text)
 }

@@ -3,15 +3,15 @@ import { asCount, asName, malformed } from './malformed.js'
 import type { Change, Write } from './messages.js'
 import { asRecordKey } from './record-key.js'
 
-/** Records or changes as lines of `key`, tab, `text`, and for flags another tab and the number. */
-export function encodeLines(changes: readonly Change[]): string {
+/** Changes as lines of `key`, tab, `text`, and for flags another tab and the number. */
+function encodeLines(changes: readonly Change[]): string {
   return changes
     .map(({ key, text, flags }) => `${key}\t${text}${flags ? `\t${flags}` : ''}`)
     .join('\n')
 }
 
 /** Checks the keys and their order. The texts are checked when they are decoded. */
-export function decodeLines(lines: string): Change[] {
+function decodeLines(lines: string): Change[] {
   const changes: Change[] = []
   for (let start = 0, last = ''; start < lines.length;) {
     const end = (lines.indexOf('\n', start) + 1 || lines.length + 1) - 1
@@ -33,9 +33,9 @@ const ONE_FIELD =
 
 const LINES = 0
 
-export function encodeWrite(out: ByteWriter, write: Write): Uint8Array {
+export function encodeWrite(out: ByteWriter, write: Write, sender: string | undefined): Uint8Array {
   const { writer, n, tag, parent, changes } = write
-  out.name(writer).count(n * 2 + (parent === undefined ? 0 : 1))
+  out.name(writer === sender ? '' : writer).count(n * 2 + (parent === undefined ? 0 : 1))
   out.name(tag)
   if (parent !== undefined) out.name(parent)
   const only = changes.length === 1 && !changes[0]!.flags ? changes[0]! : undefined
@@ -51,8 +51,8 @@ export function encodeWrite(out: ByteWriter, write: Write): Uint8Array {
   return out.finish(`${only!.key}\t${field}"${rest}`)
 }
 
-export function decodeWrite(input: ByteReader): Write {
-  const writer = asName(input.name())
+export function decodeWrite(input: ByteReader, sender: string | undefined): Write {
+  const writer = asName(input.name() || sender)
   const packed = input.count(2)
   const n = Math.floor(packed / 2)
   const tag = asName(input.name())

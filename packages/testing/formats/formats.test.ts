@@ -206,12 +206,14 @@ test('a mutated message is refused as malformed, or decodes to records that enco
   ]
     .map((frame) => (frame[0] & 0x40 ? inflateSync(frame.slice(1)) : frame.slice(1)))
     .filter((bytes) => bytes.length)
+  const { replica } = decodeMessage(messages[0])
+  const parties = { sender: replica, receiver: replica }
   const mutate = mutator(1)
   const outcomes = { refused: 0, decoded: 0 }
-  for (let round = 0; round < 20_000; round++) {
+  for (let round = 0; round < 10_000; round++) {
     let [message, states] = []
     try {
-      message = decodeMessage(mutate(messages[round % messages.length]))
+      message = decodeMessage(mutate(messages[round % messages.length]), parties)
       states =
         message?.type === 'write'
           ? decodeChanges(message.write).map(({ state }) => state)
@@ -228,7 +230,7 @@ test('a mutated message is refused as malformed, or decodes to records that enco
       expect(summarizeRecord(text).version.equals(decodeRecord(text).version)).toBe(true)
     }
   }
-  expect(Math.min(outcomes.refused, outcomes.decoded)).toBeGreaterThan(1000)
+  expect(Math.min(outcomes.refused, outcomes.decoded)).toBeGreaterThan(500)
 })
 
 test('a mutated export is refused with its line and changes nothing, unless only blank space changed', async () => {

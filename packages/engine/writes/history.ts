@@ -39,7 +39,21 @@ export class History {
     return this.stacks[direction].at(-1)
   }
 
-  /** Drops a write that has been undone or refused; or without `n`, all of them. */
+  /**
+   * Drops a write that the server refused. Undoing a later write to one of its records would bring
+   * the refused values back, so the history now starts after the last of those.
+   */
+  refuse(n: number): void {
+    const stacks = Object.values(this.stacks)
+    const refused = stacks.flat().find((moment) => moment.n === n)
+    const keys = new Set(refused?.records.map(({ key }) => key))
+    const buildsOn = (moment: Moment): boolean =>
+      moment.n > n && moment.records.some(({ key }) => keys.has(key))
+    for (const stack of stacks) stack.splice(0, stack.map(buildsOn).lastIndexOf(true) + 1)
+    this.forget(n)
+  }
+
+  /** Drops a write that has been undone; or without `n`, all of them. */
   forget(n?: number): void {
     for (const direction of ['undo', 'redo'] as const) {
       this.stacks[direction] = this.stacks[direction].filter(

@@ -72,7 +72,10 @@ export class Writing {
   /** Within a turn. */
   async travel(direction: Direction, intent: Omit<Intent, 'operations'>): Promise<boolean> {
     const moment = this.history.last(direction)
-    if (!moment) return false
+    if (!moment) {
+      this.numbers.set(intent.seq, 0)
+      return false
+    }
     try {
       await this.writeNow(
         { ...intent, operations: (tx) => operationsBack(tx, this.catalog, moment) },
@@ -115,7 +118,7 @@ export class Writing {
     if (after.meta.rejections === before.meta.rejections) return
     for (const { n, reason } of after.meta.rejections) {
       this.refused.set(n, reason)
-      this.history.forget(n)
+      this.history.refuse(n)
     }
   }
 

@@ -189,7 +189,10 @@ function handlersOf(parts: Parts): Handlers {
     import: (settle, file, as, intent) =>
       inTurn(settle, async () => {
         if (as === 'merge') return importAsPeer(store, catalog, platform.host, file)
-        return writing.writeNow({ ...intent, operations: await operationsOfCopy(catalog, file) })
+        return writing.writeNow({
+          ...intent,
+          operations: (tx) => operationsOfCopy(tx, catalog, file),
+        })
       }),
     compact: (settle) => settleWith(settle, parts.upkeep.compact(parts.offline)),
     close: (settle) => inTurn(settle, () => parts.close()),

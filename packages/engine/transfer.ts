@@ -3,6 +3,7 @@ import { type Host, type Operation, TidemarkError } from '../model/index.js'
 import {
   clockOf,
   type Cursor,
+  decodeRecord,
   type ExportHeader,
   exportLines,
   parseRecordKey,
@@ -14,6 +15,7 @@ import { adoptCursor, canAdopt, mergeDelivery, Staging } from './replication/sta
 import { currentWriter } from './storage/own-writers.js'
 import { ALL_KEYS } from './storage/sorted-file.js'
 import type { Store } from './storage/store.js'
+import type { Transaction } from './storage/transaction.js'
 import { editsOf } from './writes/edits-of.js'
 import { settleDispute } from './writes/forks.js'
 
@@ -102,16 +104,25 @@ export async function importAsPeer(
 }
 
 /** The operations that make this database show each record of the file as the file does. */
-export async function operationsOfCopy(catalog: Catalog, file: Blob): Promise<Operation[]> {
+export async function operationsOfCopy(
+  tx: Transaction,
+  catalog: Catalog,
+  file: Blob,
+): Promise<Operation[]> {
   const operations: Operation[] = []
   for await (const { records } of readExport(chunksOf(file))) {
-    for (const { key, state } of records) {
+    const cells = await tx.get(records.map(({ key }) => key))
+    for (const [index, { key, state }] of records.entries()) {
       const lives = bornLives(state)
       if (!lives.length) continue
       operations.push({
         type: 'upsert',
         ...parseRecordKey(key),
-        edits: editsOf(catalog.layoutOfKey(key), lives),
+        edits: editsOf(
+          catalog.layoutOfKey(key),
+          lives,
+          bornLives(decodeRecord(cells[index]?.text)),
+        ),
       })
     }
   }

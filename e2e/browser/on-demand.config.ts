@@ -5,6 +5,7 @@ import everyday from '../../playwright.config.js'
 export default defineConfig<{ kills: number }>({
   ...everyday,
   testDir: '..',
+  outputDir: '../../test-results/on-demand',
   timeout: 300_000,
   workers: 1,
   projects: [

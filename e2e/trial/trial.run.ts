@@ -2,9 +2,20 @@ import { expect, type Page } from '@playwright/test'
 import { settle, workerOf } from '../browser/harness/tabs.js'
 import { test } from '../browser/harness/test.js'
 import { readFlights } from './open-flights.js'
-import { timed, watchStalls } from './stalls.js'
+import { stallsDuring } from './stalls.js'
 
 const MAX_STALL_MS = 50
+
+/** Runs a step, and notes in `times` how many milliseconds it took. */
+async function time(
+  times: Record<string, number>,
+  step: string,
+  run: () => Promise<unknown>,
+): Promise<void> {
+  const start = performance.now()
+  await run()
+  times[`${step}, ms`] = Math.round(performance.now() - start)
+}
 
 /** What an app would have on screen: a count, and 50 rows of an indexed query. */
 function showScreen(): void {
@@ -40,29 +51,30 @@ test('real data goes in offline, and arrives identical in a second tab and a sec
   await first.evaluate((json) => void (window.flights = JSON.parse(json)), JSON.stringify(flights))
   for (const tab of [first, second]) await tab.evaluate(showScreen)
 
-  const watches = [await watchStalls(first), await watchStalls(second)]
-  const insertMs = await timed(() =>
-    first.evaluate(async () => {
-      await Promise.all([
-        airports.insertMany(window.flights.airports),
-        routes.insertMany(window.flights.routes),
-      ])
+  const times = {}
+  const [inserting, sibling] = await stallsDuring([first, second], async () => {
+    await time(times, 'insert until saved', () =>
+      first.evaluate(async () => {
+        await Promise.all([
+          airports.insertMany(window.flights.airports),
+          routes.insertMany(window.flights.routes),
+        ])
+      }),
+    )
+    await time(times, 'then until the second tab shows it', () =>
+      second.evaluate((total) => until(routes.count(), (n) => n === total), flights.routes.length),
+    )
+    a.link.restore()
+    await time(times, 'upload', () => settle(first))
+  })
+  const [syncing] = await stallsDuring([remote], () =>
+    time(times, 'first sync of the second profile', async () => {
+      await remote.evaluate(() => void openApp())
+      await remote.evaluate(showScreen)
+      await settle(remote)
     }),
   )
-  const secondTabMs = await timed(() =>
-    second.evaluate((total) => until(routes.count(), (n) => n === total), flights.routes.length),
-  )
-  a.link.restore()
-  const uploadMs = await timed(() => settle(first))
-  const stalls = await Promise.all(watches.map((stop) => stop()))
-
-  const stopWatching = await watchStalls(remote)
-  const firstSyncMs = await timed(async () => {
-    await remote.evaluate(() => void openApp())
-    await remote.evaluate(showScreen)
-    await settle(remote)
-  })
-  stalls.push(await stopWatching())
+  const stalls = { 'inserting tab': inserting, 'second tab': sibling, 'second profile': syncing }
 
   const expected = await digest(first, true)
   for (const tab of [first, second, remote]) expect(await digest(tab)).toBe(expected)
@@ -87,21 +99,16 @@ test('real data goes in offline, and arrives identical in a second tab and a sec
 
   console.table({
     records: flights.airports.length + flights.routes.length,
-    'insert until saved, ms': insertMs,
-    'then until the second tab shows it, ms': secondTabMs,
-    'upload, ms': uploadMs,
-    'first sync of the second profile, ms': firstSyncMs,
+    ...times,
     'first sync, bytes': b.link.received,
-    'longest stall of the inserting tab, ms': stalls[0],
-    'longest stall of the second tab, ms': stalls[1],
-    'longest stall of the second profile, ms': stalls[2],
     'open to the first 50 rows, ms': reloadMs,
     'pages read for them': pagesRead,
     'pages stored': pagesStored,
   })
+  console.table(stalls)
   expect([rows, plan.index]).toEqual([50, ['from', 'to']])
   expect(pagesRead).toBeLessThan(pagesStored / 5)
-  expect(Math.max(...stalls)).toBeLessThanOrEqual(MAX_STALL_MS)
+  for (const { wait } of Object.values(stalls)) expect(wait).toBeLessThanOrEqual(MAX_STALL_MS)
 })
 
 test('an insertMany of 100,000 records does not stall the page', async ({ device }) => {
@@ -118,12 +125,13 @@ test('an insertMany of 100,000 records does not stall the page', async ({ device
       .query({ where: { status: 'open' }, orderBy: { rank: 'desc' }, limit: 50 })
       .subscribe(() => {})
   })
-  const stop = await watchStalls(tab)
-  const insertMs = await timed(() =>
-    tab.evaluate(async () => void (await issues.insertMany(window.records))),
+  const times = {}
+  const [stall] = await stallsDuring([tab], () =>
+    time(times, 'insert until saved', () =>
+      tab.evaluate(async () => void (await issues.insertMany(window.records))),
+    ),
   )
-  const stall = await stop()
-  console.table({ 'insert until saved, ms': insertMs, 'longest stall, ms': stall })
+  console.table([{ ...times, ...stall }])
   expect(await tab.evaluate(() => issues.count().get())).toBe(100_000)
-  expect(stall).toBeLessThanOrEqual(MAX_STALL_MS)
+  expect(stall.wait).toBeLessThanOrEqual(MAX_STALL_MS)
 })

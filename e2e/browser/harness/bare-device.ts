@@ -26,7 +26,7 @@ export class BareDevice {
   readonly link: Proxy
   private readonly profile: string
   private readonly site: string
-  private readonly messages = new EventEmitter()
+  private readonly messages = new EventEmitter().setMaxListeners(0)
   private child: ChildProcess | undefined
   private lastId = 0
 

@@ -34,7 +34,7 @@ export class Query {
     this.spec = spec
     this.collection = catalog.named(spec.collection)
     this.plan = planQuery(this.collection, indexes, spec)
-    this.compare = compareRows(spec.orderBy)
+    this.compare = compareRows(this.plan.order)
     const test = compileCondition(this.collection, spec.where)
     const { after } = spec
     this.matches = after ? (row) => test(row) && this.compare(row, after) > 0 : test

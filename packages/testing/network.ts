@@ -3,6 +3,7 @@ import {
   createDatabase,
   type Database,
   type DatabaseOptions,
+  type PageEvents,
 } from '../client/index.js'
 import { createEngine, emptyDisk, memoryStorage, type Platform } from '../engine/index.js'
 import { fail, type Host, type Schema, systemHost } from '../model/index.js'
@@ -43,6 +44,7 @@ interface Device {
   user: string
   group: number
   skew: number
+  page?: PageEvents
 }
 
 const SPACE = 'network'
@@ -79,6 +81,22 @@ export function createNetwork<S extends Schema>(
     })
   }
 
+  let last = { time: 0, node: '' }
+  /** Moves on whenever another device reads it, so that writers' random ids never break a tie. */
+  function now({ node, skew }: Device): number {
+    last = { time: Math.max(Date.now(), last.time + (node === last.node ? 0 : 1)), node }
+    return last.time + skew
+  }
+
+  const partition: Network<S>['partition'] = (...groups) => {
+    const members = groups.map((group) => ([group].flat() as Database<S>[]).map(deviceOf))
+    for (const device of devices.values())
+      device.group = members.findIndex((group) => group.includes(device)) + 1
+    board.review()
+    // As in a browser, a device that comes back online dials without waiting out its back-off.
+    for (const { node, page } of hub ? devices.values() : []) page?.online(reach(node, SERVER))
+  }
+
   async function settled(): Promise<void> {
     const statuses = await Promise.all(Array.from(devices.keys(), (db) => db.status.get()))
     const running = [...devices].filter(
@@ -98,7 +116,7 @@ export function createNetwork<S extends Schema>(
     open({ user, ...options } = {}) {
       const node = `device-${devices.size + 1}`
       const device: Device = { node, user: user ?? node, group: 0, skew: 0 }
-      const host = { ...systemHost, now: () => Date.now() + device.skew }
+      const host = { ...systemHost, now: () => now(device) }
       const disk = emptyDisk()
       const platform: Platform = {
         host,
@@ -109,20 +127,18 @@ export function createNetwork<S extends Schema>(
       }
       const transport = hub ? board.server(node, after) : board.peers(node, after)
       const connect = connectLocal((report) => createEngine(platform, report, [transport]))
-      const db = createDatabase({ ...options, name: SPACE, schema }, connect, { host })
+      const db = createDatabase({ ...options, name: SPACE, schema }, connect, {
+        host,
+        listen(page) {
+          device.page = page
+          return () => delete device.page
+        },
+      })
       devices.set(db, device)
       return db
     },
-    partition(...groups) {
-      for (const device of devices.values()) device.group = 0
-      groups.forEach((group, index) => {
-        for (const db of [group].flat() as Database<S>[]) deviceOf(db).group = index + 1
-      })
-      board.review()
-    },
-    heal() {
-      this.partition()
-    },
+    partition,
+    heal: () => partition(),
     skew(db, ms) {
       deviceOf(db).skew = ms
     },

@@ -1,0 +1,179 @@
+import { copyFileSync } from 'node:fs'
+import { expect, test } from 'vitest'
+import { collection, defineSchema, field, op, openDatabase } from '../../client/node.js'
+import type { Database } from '../../client/node.js'
+import { emptyDisk, type MemoryDisk } from '../../engine/index.js'
+import { sqlite } from '../../server/index.js'
+import {
+  closing,
+  device,
+  exchange,
+  failure,
+  ids,
+  serve,
+  temporaryFile,
+  times,
+  TINY,
+  until,
+} from './rig.js'
+
+const schema = defineSchema({
+  notes: collection(
+    { text: field.string().default(''), votes: field.counter(), tags: field.set(field.string()) },
+    { indexes: [['text']] },
+  ),
+})
+type Db = Database<typeof schema>
+const mark = (db: Db, tag: string) =>
+  db.collections.notes.update('x', { votes: op.increment(), tags: op.add(tag) })
+
+test.each([
+  ['an open', undefined],
+  ['an authorizing', () => true],
+])(
+  'a file is copied with an unsent write, and both copies edit offline: %s server',
+  async (_, authorize) => {
+    const { sync } = await serve({ authorize })
+    const files = [temporaryFile(), temporaryFile()] as const
+    const open = (storage: string) => closing(openDatabase({ name: 'test', schema, sync, storage }))
+    const original = open(files[0])
+    await original.collections.notes.insert({ id: 'x' }).synced()
+    original.sync.pause()
+    await mark(original, 'shared')
+    await original.close()
+    copyFileSync(...files)
+    const copies = files.map(open)
+    for (const db of copies) db.sync.pause()
+    await Promise.all([mark(copies[0]!, 'a1'), mark(copies[1]!, 'b1'), mark(copies[1]!, 'b2')])
+    for (const db of copies) db.sync.resume()
+    await exchange(...copies)
+    await Promise.all(copies.map((db, at) => mark(db, `later${at}`).synced()))
+    await exchange(...copies)
+    const tags = ['a1', 'b1', 'b2', 'later0', 'later1', 'shared']
+    for (const db of copies)
+      expect(await db.collections.notes.get('x')).toMatchObject({ votes: 6, tags })
+  },
+)
+
+test('a device that is restored from its backup, and edits at once, keeps both pasts', async () => {
+  const [{ sync }, disk] = [await serve(), emptyDisk()]
+  const db = device(schema, { sync, disk })
+  await db.collections.notes.insert({ id: 'x' }).synced()
+  const backup = structuredClone(disk)
+  await Promise.all(['lost1', 'lost2'].map((tag) => mark(db, tag).synced()))
+  await db.close()
+  const restored = device(schema, { sync, disk: backup })
+  restored.sync.pause()
+  await mark(restored, 'new')
+  restored.sync.resume()
+  await exchange(restored)
+  expect(await restored.collections.notes.get('x')).toMatchObject({
+    votes: 3,
+    tags: ['lost1', 'lost2', 'new'],
+  })
+})
+
+test.each(['restored', 'wiped'])('a server is %s, and B writes before A returns', async (fate) => {
+  const [file, backup] = [temporaryFile(), temporaryFile()]
+  let server = await serve({ store: sqlite(file) })
+  const { sync, port } = server
+  const [a, b] = [device(schema, { sync }), device(schema, { sync })]
+  await a.collections.notes.insertMany([{ id: 'x' }, { id: 'deleted' }])
+  await exchange(a, b)
+  await server.close()
+  if (fate === 'restored') copyFileSync(file, backup)
+  server = await serve({ store: sqlite(file), port })
+  await mark(b, 'b before')
+  await exchange(a, b)
+  b.sync.pause()
+  await Promise.all([mark(a, 'a'), a.collections.notes.delete('deleted')])
+  await a.sync.settled()
+  a.sync.pause()
+  await server.close()
+
+  await serve({ store: sqlite(backup), port })
+  b.sync.resume()
+  await mark(b, 'b after').synced()
+  a.sync.resume()
+  const newcomer = device(schema, { sync })
+  await exchange(a, b, newcomer)
+  for (const { collections } of [a, b, newcomer]) {
+    expect(await collections.notes.query().get()).toEqual([
+      { id: 'x', text: '', votes: 3, tags: ['a', 'b after', 'b before'] },
+    ])
+  }
+})
+
+const ALL = times(60, (i) => `n${100 + i}`)
+
+async function stored(options: Parameters<typeof device>[1] = {}) {
+  const disk = emptyDisk()
+  const db = device(schema, { ...options, disk, tuning: TINY })
+  await db.collections.notes.insertMany(ALL.map((id) => ({ id, text: `text of ${id}` })))
+  if (options.sync) await db.sync.settled()
+  await db.compact()
+  await db.close()
+  return disk
+}
+
+function corrupt({ pages }: MemoryDisk, part: string) {
+  const hit = [...pages].filter(([, text]) => text.includes(part))
+  for (const [key, text] of hit) pages.set(key, text.replace(part, part.toUpperCase()))
+  expect(hit).not.toEqual([])
+}
+
+test('a corrupt page gives an error and no wrong value, and a server refills it', async () => {
+  const { sync } = await serve()
+  const disk = await stored({ sync })
+  corrupt(disk, '"text of n130')
+  const db = device(schema, { disk, sync, tuning: TINY })
+  db.sync.pause()
+  const { notes } = db.collections
+  await notes.insert({ id: 'unsent' })
+  expect((await failure(() => notes.query().get())).code).toBe('storage')
+  expect((await failure(db.export)).code).toBe('storage')
+  expect((await notes.get('n100'))?.text).toBe('text of n100')
+  await until(async () => (await db.status.get()).error?.code === 'storage')
+  db.sync.resume()
+  const other = device(schema, { sync })
+  await exchange(db, other)
+  for (const { collections } of [db, other])
+    expect(ids(await collections.notes.query().get())).toEqual([...ALL, 'unsent'])
+  expect((await notes.get('n130'))?.text).toBe('text of n130')
+  expect((await db.status.get()).error).toBeUndefined()
+})
+
+test('whichever page is missing, a read is right or fails, and no other page of records goes', async () => {
+  const sound = await stored()
+  const outcomes = new Set<string>()
+  for (const key of [...sound.pages.keys()].filter((_, at) => at % 2)) {
+    const disk = structuredClone(sound)
+    disk.pages.delete(key)
+    const db = device(schema, { disk, tuning: TINY })
+    const read = db.collections.notes.query({ orderBy: { text: 'asc' }, limit: 99 }).get()
+    outcomes.add(
+      await read.then(
+        (rows) => ids(rows)!.join(),
+        ({ code }) => code,
+      ),
+    )
+    await db.compact().catch(() => {})
+    await db.close()
+    disk.pages.set(key, sound.pages.get(key)!)
+    expect(ids(await device(schema, { disk }).collections.notes.query().get())).toEqual(ALL)
+  }
+  expect(outcomes).toEqual(new Set([ALL.join(), 'storage']))
+})
+
+test.each([
+  ['is corrupt', 'storage', (text: string) => text.slice(0, -5)],
+  ['is of a later format', 'incompatible', (text: string) => text.replace(/^tm\d+/, 'tm99')],
+])('a log that %s is refused, and left as it is', async (_, code, change) => {
+  const disk = await stored()
+  for (const [position, text] of disk.log) disk.log.set(position, change(text))
+  const before = structuredClone(disk)
+  const db = device(schema, { disk })
+  expect((await failure(() => db.ready)).code).toBe(code)
+  expect((await failure(() => db.collections.notes.insert({}))).code).toBe(code)
+  expect(disk).toEqual(before)
+})

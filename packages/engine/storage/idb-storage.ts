@@ -27,6 +27,24 @@ function translate(error: unknown): never {
   throw error instanceof TidemarkError ? error : new StorageFault(error)
 }
 
+/**
+ * Follows the transaction, and not its requests: when Chromium aborts one for the quota, those
+ * still pending never settle. One that fails after `commit()` alone knows the cause.
+ */
+function endOf(tx: Writing): Promise<void> {
+  return new Promise((resolve, reject) => {
+    let cause: DOMException | null | undefined
+    tx.addEventListener('error', ({ target }) => {
+      const { error } = target as IDBRequest
+      if (error?.name !== 'AbortError') cause ??= error
+    })
+    tx.addEventListener('complete', () => (cause ? reject(cause) : resolve()))
+    tx.addEventListener('abort', () =>
+      reject(cause ?? tx.error ?? new Error('A write was aborted')),
+    )
+  })
+}
+
 /** While `held` gives a promise, no transaction begins. */
 export async function openIdbStorage(
   { name, durability, onLost }: StorageOptions,
@@ -64,22 +82,19 @@ export async function openIdbStorage(
     while (held()) await held()
     const tx = db.transaction(stores, 'readwrite', { durability: mode })
     const requests: Promise<unknown>[] = [tx.done]
+    const ended = endOf(tx)
     let result: T
     try {
       result = issue(tx, requests)
       tx.commit()
     } catch (error) {
-      void Promise.allSettled(requests)
+      requests.push(ended)
       tx.abort()
       throw error
+    } finally {
+      void Promise.allSettled(requests)
     }
-    const reasons = (await Promise.allSettled(requests)).flatMap((outcome) =>
-      outcome.status === 'rejected' ? [outcome.reason as Error] : [],
-    )
-    // A request that fails after `commit()` aborts the transaction without giving it the cause.
-    if (reasons.length) {
-      throw reasons.slice(1).find((cause) => cause.name !== 'AbortError') ?? tx.error ?? reasons[0]
-    }
+    await ended
     return await result
   }
 
@@ -100,9 +115,9 @@ export async function openIdbStorage(
     if (!closing) while (held()) await held()
     const tx = db.transaction(store)
     const result = issue(tx)
-    tx.done.catch(() => {})
+    const outcome = Promise.race([result, tx.done.then(() => result)])
     tx.commit()
-    return result
+    return outcome
   }
 
   return {

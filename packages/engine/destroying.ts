@@ -1,8 +1,8 @@
-import { type EngineOptions, TidemarkError } from '../model/index.js'
+import { TidemarkError } from '../model/index.js'
 import { newDatabase } from './opening.js'
 import type { Parts } from './parts.js'
 import type { Platform } from './platform.js'
-import { openWithinDeadline } from './storage/log.js'
+import { encodeEntry, openWithinDeadline } from './storage/log.js'
 import type { Storage } from './storage/storage.js'
 
 /** A frozen tab can hold up the deletion of the database, which by then is empty. */
@@ -39,13 +39,17 @@ export async function destroyDatabase(parts: Parts, force: boolean): Promise<voi
 }
 
 /** The way out for a database that does not open. */
-export async function destroyUnopened(
-  platform: Platform,
-  { name, durability }: EngineOptions,
-): Promise<void> {
-  const options = { name, durability, onLost: (): void => {} }
-  await deleteStorage(
-    platform,
-    await openWithinDeadline(platform.openStorage, options, platform.host),
-  )
+export async function destroyUnopened({ platform, options, catalog }: Parts): Promise<void> {
+  const { host, openStorage } = platform
+  const storage = await openWithinDeadline(openStorage, { ...options, onLost() {} }, host)
+  const last = newDatabase(host, '', catalog)
+  last.meta.destroyed = true
+  try {
+    // Tabs that have it open would otherwise take the deletion for an eviction, and refill it.
+    const position = (await storage.readLog(0)).at(-1)?.position ?? 0
+    await storage.append(position + 1, encodeEntry(last), new Map())
+  } catch {
+    // Then no tab can have it open.
+  }
+  await deleteStorage(platform, storage)
 }

@@ -49,7 +49,7 @@ export function createEngine(
       if (call.name === 'open') throw closedError()
       if (failure && call.name === 'close') return settle({})
       if (failure && call.name === 'destroy' && call.args[0] && parts) {
-        return settleWith(settle, destroyUnopened(platform, parts.options))
+        return settleWith(settle, destroyUnopened(parts))
       }
       if (failure) throw failure
       if (call.name === 'close') failure = closedError()
@@ -194,7 +194,7 @@ function handlersOf(parts: Parts): Handlers {
           operations: (tx) => operationsOfCopy(tx, catalog, file),
         })
       }),
-    compact: (settle) => settleWith(settle, parts.upkeep.compact(parts.offline)),
+    compact: (settle) => settleWith(settle, parts.upkeep.compact()),
     close: (settle) => inTurn(settle, () => parts.close()),
     destroy: (settle, force) => inTurn(settle, () => destroyDatabase(parts, force)),
   }

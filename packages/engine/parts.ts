@@ -21,7 +21,6 @@ const POLL_MS = 2000
 export class Parts {
   readonly platform: Platform
   readonly options: EngineOptions
-  readonly offline: boolean
   readonly reporter: Reporter
   readonly catalog: Catalog
   readonly indexes: Index[]
@@ -48,7 +47,6 @@ export class Parts {
     const { host } = platform
     this.platform = platform
     this.options = options
-    this.offline = !transports.length
     const reporter = (this.reporter = new Reporter(report, () => this.status()))
     const catalog = (this.catalog = new Catalog(options.schema, (event) => reporter.event(event)))
     const indexes = (this.indexes = indexesOf(catalog))
@@ -56,7 +54,7 @@ export class Parts {
     const store = (this.store = new Store(platform, tabs, {
       ...options,
       indexes,
-      offline: this.offline,
+      offline: !transports.length,
       create: () => newDatabase(host, options.space, catalog),
       advanced: (advance) => this.advanced(advance),
       around: (task) => this.around(task),

@@ -2,17 +2,18 @@ import { bornLives, VClock } from '../crdt/index.js'
 import { type Host, type Operation, TidemarkError } from '../model/index.js'
 import {
   clockOf,
-  type Cursor,
   decodeRecord,
   type ExportHeader,
+  expectMergeable,
   exportLines,
   parseRecordKey,
   readExport,
+  startCursor,
   type StoredRecord,
 } from '../sync/index.js'
 import type { Catalog } from './records/catalog.js'
 import { adoptCursor, canAdopt, mergeDelivery, Staging } from './replication/staging.js'
-import { currentWriter } from './storage/own-writers.js'
+import { currentWriter, writersAfter } from './storage/own-writers.js'
 import { ALL_KEYS } from './storage/sorted-file.js'
 import type { Store } from './storage/store.js'
 import type { Transaction } from './storage/transaction.js'
@@ -30,9 +31,20 @@ export async function exportDatabase(store: Store): Promise<Blob> {
   async function* all(): AsyncGenerator<StoredRecord> {
     for await (const cells of records.changedSince(new VClock(), ALL_KEYS)) yield* cells
   }
+  const unaccepted = meta.server === 'guarded' ? writersAfter(meta, meta.floor) : []
+  const tentative = VClock.fromDots(
+    unaccepted.map(({ id, last }) => ({ actor: id, counter: last })),
+  )
+  const forgotten = VClock.from(meta.forgotten)
   const blobs: Blob[] = []
   let lines: string[] = []
-  for await (const line of exportLines(meta.space, ledger, VClock.from(meta.forgotten), all())) {
+  for await (const line of exportLines(
+    meta.space,
+    ledger,
+    forgotten,
+    all(),
+    tentative.size ? tentative : undefined,
+  )) {
     if (lines.push(line) < BLOB_PART_LINES) continue
     blobs.push(new Blob([lines.join('')]))
     lines = []
@@ -56,8 +68,10 @@ export async function importAsPeer(
   const staging = new Staging(store)
   try {
     let header!: ExportHeader
+    const touched = new VClock()
     for await (const batch of readExport(chunksOf(file))) {
       header = batch.header
+      for (const { state } of batch.records) touched.merge(state.version)
       if (header.space === store.state.meta.space) await staging.add(batch.records)
     }
     const { space, ledger, forgotten } = header
@@ -67,17 +81,9 @@ export async function importAsPeer(
         `The file is of the space ${JSON.stringify(space)}, not this one. Import it with { as: 'copy' }.`,
       )
     }
-    const none = new VClock()
+    expectMergeable(header, touched, clockOf(store.state.ledger))
     const listing = { clock: clockOf(ledger), forgotten }
-    const cursor: Cursor = {
-      since: none,
-      after: '',
-      round: undefined,
-      reached: ledger,
-      touched: none,
-      listing,
-      done: 0,
-    }
+    const cursor = { ...startCursor(), reached: ledger, listing }
     // The file may be from a later life, or a copy, of this very database.
     const settle = (): Promise<unknown> =>
       store.commit(async (tx) => {

@@ -3,7 +3,7 @@ import { clockOf, diverge, extend, type Ledger, lineageSince, tipOf } from './le
 import { malformed } from './malformed.js'
 import type { Page, Want } from './messages.js'
 import { decodeRecord } from './record-codec.js'
-import type { Cursor, Intake, Replica } from './replica.js'
+import { type Cursor, type Intake, type Replica, startCursor } from './replica.js'
 
 /** The peer, as a catch-up needs it. */
 export interface Source {
@@ -46,20 +46,11 @@ export async function catchUp(replica: Replica, source: Source, intake: Intake):
     for (const [w, n] of source.offers().entries()) if (!replica.wants(w)) clock.set(w, n)
     return clock
   }
-  const start = (since: VClock): Cursor => ({
-    since,
-    after: '',
-    round: undefined,
-    reached: new Map(),
-    touched: new VClock(),
-    listing: undefined,
-    done: 0,
-  })
   let budget = FIRST_BUDGET
   const ask = ({ since, after }: Cursor): Promise<Page> =>
     source.request({ type: 'want', since, after, budget })
 
-  let cursor = intake.resume ?? start(held(new Map()))
+  let cursor = intake.resume ?? startCursor(held(new Map()))
   for (let answer = ask(cursor); ;) {
     const page = await answer
     if (!source.agrees(page.ledger)) return false
@@ -68,7 +59,7 @@ export async function catchUp(replica: Replica, source: Source, intake: Intake):
     const behind = !since.isEmpty() && !since.covers(wanted(page.forgotten))
     if (behind || !carriesOn(page.ledger, cursor)) {
       await intake.clear()
-      answer = ask((cursor = start(behind ? new VClock() : held(new Map()))))
+      answer = ask((cursor = startCursor(behind ? new VClock() : held(new Map()))))
       continue
     }
     const { upTo, records } = page
@@ -88,7 +79,9 @@ export async function catchUp(replica: Replica, source: Source, intake: Intake):
     for (const { state } of decoded) touched.merge(state.version)
     let { listing } = cursor
     if (since.isEmpty()) {
-      listing = { clock: clockOf(round), forgotten: wanted(page.forgotten) }
+      // Earlier pages may have come from another peer, which had forgotten more.
+      const forgotten = wanted(page.forgotten).merge(listing?.forgotten ?? new VClock())
+      listing = { clock: clockOf(round), forgotten }
       touched.merge(page.forgotten)
     }
     cursor = { ...cursor, round, touched, listing, done: cursor.done + records.length }
@@ -98,7 +91,8 @@ export async function catchUp(replica: Replica, source: Source, intake: Intake):
       for (const [w, lineage] of round) {
         if (replica.wants(w)) reached.set(w, extend(reached.get(w), lineage))
       }
-      cursor = { ...cursor, since: held(reached), after: '', round: undefined, reached }
+      const assumed = clockOf(replica.ledger()).merge(cursor.assumed)
+      cursor = { ...cursor, assumed, since: held(reached), after: '', round: undefined, reached }
     }
     await intake.add(decoded, { after, upTo, complete: since.isEmpty() }, cursor)
     source.progress(cursor.done, Math.max(cursor.done, page.total ?? 0))

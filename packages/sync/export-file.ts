@@ -1,7 +1,7 @@
 import type { VClock } from '../crdt/index.js'
 import { LIMITS, TidemarkError, toError } from '../model/index.js'
 import { checksum } from './checksum.js'
-import type { Ledger } from './ledger.js'
+import { clockOf, type Ledger } from './ledger.js'
 import { asCount, asObject, asString, malformed, parseJson } from './malformed.js'
 import { asClock, asLedger } from './message-codec.js'
 import { decodeRecord, type StoredRecord } from './record-codec.js'
@@ -16,6 +16,8 @@ export interface ExportHeader {
   space: string
   ledger: Ledger
   forgotten: VClock
+  /** The last writes of writers whose server may yet refuse some. Such a file cannot be merged. */
+  tentative: VClock
 }
 
 /** The lines of an export file, each with its newline. `records` come in key order. */
@@ -24,6 +26,7 @@ export async function* exportLines(
   ledger: Ledger,
   forgotten: VClock,
   records: AsyncIterable<StoredRecord>,
+  tentative?: VClock,
 ): AsyncGenerator<string> {
   const header = JSON.stringify({
     format: FORMAT,
@@ -31,6 +34,7 @@ export async function* exportLines(
     space,
     ledger: [...ledger],
     forgotten,
+    tentative,
   })
   yield `${header}\n`
   let [count, sum] = [0, checksum(header)]
@@ -92,11 +96,20 @@ export async function* readExport(
   }
 }
 
+/** Throws unless a replica with this clock can merge the file, whose records have a part of `touched`. */
+export function expectMergeable(header: ExportHeader, touched: VClock, clock: VClock): void {
+  const why = !clock.covers(header.tentative)
+    ? 'holds writes that its server had not accepted'
+    : !clockOf(header.ledger).merge(clock).covers(touched) && 'was made during a first sync'
+  if (why)
+    throw new TidemarkError('incompatible', `The file ${why}. Import it with { as: 'copy' }.`)
+}
+
 function readHeader(text: string): ExportHeader {
   if (!/^\{\s*"format"\s*:\s*"tidemark"/.test(text))
     throw malformed('this is not a Tidemark export')
   const json = asObject(parseJson(text))
-  if (json.version !== EXPORT_VERSION) {
+  if (asCount(json.version) !== EXPORT_VERSION) {
     throw new TidemarkError(
       'incompatible',
       `the file has format version ${String(json.version)}, and this release reads ${EXPORT_VERSION}. Upgrade Tidemark.`,
@@ -106,5 +119,6 @@ function readHeader(text: string): ExportHeader {
     space: asString(json.space),
     ledger: asLedger(json.ledger),
     forgotten: asClock(json.forgotten),
+    tentative: asClock(json.tentative ?? {}),
   }
 }

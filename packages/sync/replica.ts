@@ -1,4 +1,4 @@
-import type { RecordState, VClock } from '../crdt/index.js'
+import { type RecordState, VClock } from '../crdt/index.js'
 import type { Ledger, Lineage } from './ledger.js'
 import type { Aside, Hello, Page, Want, Write } from './messages.js'
 
@@ -13,6 +13,8 @@ export interface DecodedRecord {
 export interface Cursor {
   /** What this round leaves out. When it is empty the round lists every record. */
   since: VClock
+  /** What the replica held when rounds left that out. It must still hold it in the end. */
+  assumed: VClock
   /** The key up to which this round is done. */
   after: string
   /** The sender's ledger on this round's first page. */
@@ -28,6 +30,20 @@ export interface Cursor {
   listing: { clock: VClock; forgotten: VClock } | undefined
   /** Records received. */
   done: number
+}
+
+export function startCursor(since: VClock = new VClock()): Cursor {
+  const [after, round, listing, done] = ['', undefined, undefined, 0]
+  return {
+    since,
+    assumed: since,
+    after,
+    round,
+    reached: new Map(),
+    touched: new VClock(),
+    listing,
+    done,
+  }
 }
 
 /** The keys that one page is of: those after `after`, up to and including `upTo` or to the end. */

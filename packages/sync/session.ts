@@ -78,6 +78,7 @@ export class Session {
         this.abort.abort()
         this.cancelRetry?.()
         this.inbox = []
+        for (const done of this.flushes.values()) done()
         ended(error)
       },
     })
@@ -132,7 +133,7 @@ export class Session {
     this.announce()
     const id = this.nextFlush++
     this.send({ type: 'flush', id })
-    return Promise.race([new Promise<void>((done) => this.flushes.set(id, done)), this.closed])
+    return this.open ? new Promise<void>((done) => this.flushes.set(id, done)) : this.closed
   }
 
   /** Catches up even if the clocks show no need. */

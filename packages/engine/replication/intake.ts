@@ -11,6 +11,7 @@ import {
   type Ledger,
   mustReconcile,
   type Span,
+  startCursor,
 } from '../../sync/index.js'
 import type { Catalog } from '../records/catalog.js'
 import { heldThrough } from '../storage/own-writers.js'
@@ -44,6 +45,7 @@ function decodeCursor(text: string): Cursor {
   return {
     ...json,
     since: asClock(json.since),
+    assumed: asClock(json.assumed),
     round: round && asLedger(round),
     reached: asLedger(json.reached),
     touched: asClock(json.touched),
@@ -65,20 +67,11 @@ function noteAccepted(tx: Transaction, theirs: Ledger): void {
   if (tx.meta.server === 'guarded' && floor > tx.meta.floor) tx.update({ floor })
 }
 
-const FROM_NOTHING: Cursor = {
-  since: new VClock(),
-  after: '',
-  round: undefined,
-  reached: new Map(),
-  touched: new VClock(),
-  listing: undefined,
-  done: 0,
-}
-
 /** A device's side of one catch-up. */
 export class DeviceIntake implements Intake {
   readonly resume: Cursor | undefined
   private readonly context: IntakeContext
+  private readonly epoch: number
   /** It replaces a damaged database. */
   private readonly refilling: boolean
   /** The stored cursor, while the pages of this catch-up are showing as they come. */
@@ -89,10 +82,11 @@ export class DeviceIntake implements Intake {
   constructor(context: IntakeContext) {
     this.context = context
     const { state } = context.store
+    this.epoch = context.staging.epoch
     this.refilling = state.meta.damaged
     if (state.meta.fill && isUnfilled(state) && !context.staging.cursor) this.fill = state.meta.fill
     this.resume = this.fill ? decodeCursor(this.fill) : context.staging.cursor
-    if (this.refilling) this.resume = FROM_NOTHING
+    if (this.refilling) this.resume = startCursor()
   }
 
   async add(
@@ -113,7 +107,13 @@ export class DeviceIntake implements Intake {
       this.overtaken ||= !(await store.transact(async (tx) => {
         if (tx.meta.fill === next) return true
         const ours = !this.fill || tx.meta.fill === this.fill
-        if (!ours || !isUnfilled(tx) || !canAdopt(tx, cursor.round ?? cursor.reached)) return false
+        if (
+          this.outdated ||
+          !ours ||
+          !isUnfilled(tx) ||
+          !canAdopt(tx, cursor.round ?? cursor.reached)
+        )
+          return false
         noteAccepted(tx, cursor.round ?? cursor.reached)
         await this.show(tx, records, cursor, complete ? range : undefined)
         tx.update({ fill: next, shown: VClock.from(tx.meta.shown).merge(cursor.touched).toJSON() })
@@ -124,7 +124,8 @@ export class DeviceIntake implements Intake {
     }
     try {
       await staging.add(records)
-      staging.cursor = cursor
+      if (this.outdated) await staging.clear()
+      else staging.cursor = cursor
     } catch (error) {
       await staging.clear()
       throw error
@@ -142,12 +143,14 @@ export class DeviceIntake implements Intake {
     const { store, staging, catalog, now } = this.context
     try {
       return await store.transact(async (tx) => {
-        if (this.overtaken || !canAdopt(tx, cursor.reached)) return false
+        if (this.outdated || this.overtaken || !canAdopt(tx, cursor.reached)) return false
         const clock = clockOf(tx.ledger)
         if (this.refilling && tx.meta.damaged) return this.refill(tx, cursor)
         if (clock.covers(clockOf(cursor.reached))) return true
-        // What the catch-up left out because this replica had it, the replica must still have.
-        if (!clock.merge(clockOf(cursor.reached)).covers(cursor.since)) return false
+        if (!clock.covers(cursor.assumed)) {
+          tx.update({ fill: null })
+          return false
+        }
         noteAccepted(tx, cursor.reached)
         if (!this.fill) await mergeDelivery(tx, { catalog, cursor, now: now() }, staging.records())
         else if (tx.meta.fill !== this.fill || !isUnfilled(tx)) return false
@@ -161,6 +164,11 @@ export class DeviceIntake implements Intake {
 
   release(): void {
     this.context.release()
+  }
+
+  /** Storage was cleared under it, so its earlier pages, or what they build on, are gone. */
+  private get outdated(): boolean {
+    return this.epoch !== this.context.staging.epoch
   }
 
   private show(
@@ -185,7 +193,7 @@ export class DeviceIntake implements Intake {
     tx.replaceRecords()
     tx.update({ damaged: false, floor: tx.meta.n, fill: null, forgotten })
     for (const writer of tx.ledger.keys()) tx.rewind(writer, undefined)
-    await mergeDelivery(tx, { catalog, cursor: FROM_NOTHING, now: now() }, staging.records())
+    await mergeDelivery(tx, { catalog, cursor: startCursor(), now: now() }, staging.records())
     tx.adopt(tx.base.ledger)
     tx.adopt(cursor.reached)
     return true

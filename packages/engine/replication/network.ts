@@ -199,6 +199,7 @@ export class Network {
       await this.until(() => {
         if (dialer.stopped || dialer.refusals >= REFUSALS_TO_FAIL) throw dialer.error
         const met = [...dialer.peers].filter((peer) => peer.session.introduced)
+        for (const { obstacle } of met) if (obstacle) throw fromFailure(obstacle)
         return !runs() || (met.length > 0 && met.every(ready))
       })
       if (!runs()) return false

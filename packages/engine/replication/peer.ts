@@ -151,7 +151,8 @@ export class Peer implements Replica {
     const decoded = news.map(decodeChanges)
     await skew.admit(decoded.flat(), signal)
     await this.store.transact(async (tx) => {
-      for (const [index, write] of news.entries()) {
+      // The session may have ended because storage was cleared, with all that these depend on.
+      for (const [index, write] of signal.aborted ? [] : news.entries()) {
         const held = tx.ledger.get(write.writer)
         if (write.n <= (held?.n ?? 0)) continue
         // What follows a write that cannot be applied may depend on it.
@@ -230,11 +231,18 @@ export class Peer implements Replica {
     this.update()
   }
 
-  /** Whether the peer has taken, or cannot take, this device's writes up to `n`. */
+  /** Why the peer takes none of this device's new writes: it cannot take earlier ones. */
+  get obstacle(): Failure | undefined {
+    const { n, delivered } = this.store.state.meta
+    const own = this.notice?.code === 'rejected' || this.session.peer?.server?.access === 'read'
+    return own && delivered < n ? this.notice : undefined
+  }
+
+  /** Whether the peer has taken this device's writes up to `n`. */
   hasThrough(n: number): boolean {
     const { meta } = this.store.state
     if (!this.admitted || !this.session.introduced || this.session.peerClock.inDispute) return false
-    return !meta.damaged && (!!this.notice || !this.confirms || meta.delivered >= n)
+    return !meta.damaged && (!this.confirms || meta.delivered >= n)
   }
 
   private claim(): void {

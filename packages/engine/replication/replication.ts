@@ -138,6 +138,7 @@ export class Replication {
     const { store } = this.context
     if (after.meta.id !== before.meta.id || after.position < before.position) {
       this.network.hangUp()
+      this.staging.epoch++
       void this.staging.clear()
     }
     const peers = this.network.peers()

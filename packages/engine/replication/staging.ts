@@ -29,6 +29,8 @@ import { stageArrivals } from '../writes/arrivals.js'
 export class Staging {
   /** Where it stood when its last records were added. */
   cursor: Cursor | undefined
+  /** Rises when the database that it was for is gone. */
+  epoch = 0
   private readonly store: Store
   private scratch: Scratch
   /** Each holds one round, or part of one, in key order. */

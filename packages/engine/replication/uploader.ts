@@ -1,4 +1,4 @@
-import type { Session, Write } from '../../sync/index.js'
+import { type Session, tagAt, type Write } from '../../sync/index.js'
 import type { Step } from '../storage/log-entry.js'
 import { readSteps, sizeOfStep } from '../storage/outbox-file.js'
 import { writerAt } from '../storage/own-writers.js'
@@ -19,6 +19,8 @@ export class Uploader {
   private readonly session: Session
   private inFlight: { n: number; bytes: number }[] = []
   private sent = 0
+  private sentTag: string | undefined
+  private window = WINDOW_WRITES
   private epoch = 0
   private running = false
   private loaded: { file: string; steps: Step[] } | undefined
@@ -32,9 +34,15 @@ export class Uploader {
   restart(): void {
     ;[this.inFlight, this.sent] = [[], 0]
     this.epoch++
+    // One refusal often comes before many, and each voids all that is in flight.
+    this.window = 2
   }
 
   pump(): void {
+    const { meta, ledger } = this.store.state
+    // The writes may have been taken back over another link, or by another tab.
+    const tag = tagAt(ledger.get(writerAt(meta, this.sent)), this.sent)
+    if (this.sent > meta.floor && tag !== this.sentTag) this.restart()
     if (this.running || this.next() === undefined) return
     this.running = true
     this.send().then(
@@ -52,9 +60,11 @@ export class Uploader {
     const { meta, ledger } = this.store.state
     const n = Math.max(this.sent, meta.floor) + 1
     if (!open || !introduced || peerClock.inDispute || n > meta.n) return undefined
-    this.inFlight = this.inFlight.filter((write) => write.n > meta.floor)
+    const waiting = this.inFlight.filter((write) => write.n > meta.floor)
+    this.window = Math.min(WINDOW_WRITES, this.window + this.inFlight.length - waiting.length)
+    this.inFlight = waiting
     const bytes = this.inFlight.reduce((sum, write) => sum + write.bytes, 0)
-    if (this.inFlight.length >= WINDOW_WRITES || bytes >= WINDOW_BYTES) return undefined
+    if (waiting.length >= this.window || bytes >= WINDOW_BYTES) return undefined
     // What came before the outbox, the server fetches for itself; and writers go one after another.
     const writer = writerAt(meta, meta.floor + 1)
     const begun = ledger.get(writer)!.tags[0]![0] <= meta.floor
@@ -74,6 +84,7 @@ export class Uploader {
     for (const step of steps) {
       if (!step.write || step.n !== this.next()) continue
       this.session.send({ type: 'write', write: writeOf(step) })
+      this.sentTag = step.write.tag
       this.inFlight.push({ n: (this.sent = step.n), bytes: sizeOfStep(step) })
     }
     return this.sent > before || (this.next() ?? 0) > (steps.at(-1)?.n ?? Infinity)

@@ -167,7 +167,7 @@ export class Transaction {
     await this.spill(0)
     const replacing = this.kind === 'replacement'
     const folded = replacing ? [] : await this.writeRun(this.base.records.recent)
-    if (this.context.offline && this.meta.server !== 'guarded') this.boundOutbox()
+    this.boundOutbox(this.context.scratch.tuning.idleOutboxBytes)
     const { floor } = this.meta
     const steps = [...this.outbox.steps, ...this.steps].filter((step) => step.n > floor)
     return {
@@ -184,13 +184,16 @@ export class Transaction {
     }
   }
 
-  /** Older writes can then no longer be taken back. They reach peers as the state of their records. */
-  private boundOutbox(): void {
+  /**
+   * With no transport to empty it, keeps only the outbox's last writes. Older ones can then no
+   * longer be taken back, and reach peers as the state of their records.
+   */
+  boundOutbox(room: number): void {
+    if (!this.context.offline || this.meta.server === 'guarded') return
     const parts = [
       ...this.outbox.files.map(({ file, last }) => ({ last, bytes: file.bytes })),
       ...[...this.outbox.steps, ...this.steps].map((s) => ({ last: s.n, bytes: sizeOfStep(s) })),
     ]
-    let room = this.context.scratch.tuning.idleOutboxBytes
     const dropped = parts.findLast(({ bytes }) => (room -= bytes) < 0)
     if (dropped && dropped.last > this.meta.floor) this.update({ floor: dropped.last })
   }

@@ -50,16 +50,16 @@ export class Upkeep {
   }
 
   /** Leaves one run, with no tombstone that can go. */
-  async compact(offline: boolean): Promise<void> {
+  async compact(): Promise<void> {
     const { store } = this
     do {
       await store.transact((tx) => {
-        if (offline && tx.meta.server !== 'guarded') tx.update({ floor: tx.meta.n })
+        tx.boundOutbox(store.tuning.idleOutboxBytes / 16)
         tx.checkpoint()
       })
       while (this.rewriting) await this.rewriting
     } while (!(await this.rewrite(() => this.mergeAll())))
-    await this.sweepStrays(0)
+    await this.sweepStrays(STRAYS_AFTER_MS)
     await store.run(async () => store.storage.shrink?.())
   }
 

@@ -115,6 +115,12 @@ async function branch(tx: Transaction, writer: string, own: Lineage, from: numbe
   const [[, first], ...later] = lineageSince(own, from).tags as [[number, string]]
   tx.rewind(writer, lineageAt(own, from - 1))
   tx.adopt([[heir, { n: own.n, tags: [[from, first], ...later] }]])
+  const mine = writersAfter(tx.meta, from - 1).find(({ id }) => id === writer)
+  if (mine) {
+    const moved = { id: heir, secret: mine.secret, from: Math.max(from, mine.from) }
+    const next = tx.meta.writers.filter((other) => other.from > mine.last)
+    tx.update({ writers: [...succeededBy(tx.meta, moved), ...next] })
+  }
   // The outbox no longer matches the records, so what it held goes to peers as their state.
   tx.update({
     floor: tx.meta.n,

@@ -20,6 +20,7 @@ import {
   parseRecordKey,
   recordKey,
   tagAt,
+  utf8,
   type WriteId,
 } from '../../sync/index.js'
 import type { Catalog } from '../records/catalog.js'
@@ -89,8 +90,11 @@ export async function effectsOf(
         time = Math.max(time, error.time)
       }
     }
-    if (time === stamped.time)
-      return sorted.map(({ effect }) => effect).filter((effect) => !!effect)
+    if (time > stamped.time) continue
+    const effects = sorted.map(({ effect }) => effect).filter((effect) => !!effect)
+    // A character takes up to three bytes on the wire.
+    if (size * 3 > LIMITS.writeBytes && bytesOf(effects) > LIMITS.writeBytes) throw tooLarge()
+    return effects
   }
 }
 
@@ -114,6 +118,10 @@ function plainInsert(
   const cell: Cell = { key, text, row: undefined }
   catalog.rowOf(cell, { fields })
   return { cell, before: '', change: { key, text } }
+}
+
+function bytesOf(effects: readonly Effect[]): number {
+  return effects.reduce((sum, { change }) => sum + change.key.length + utf8(change.text).length, 0)
 }
 
 export function tooLarge(): TidemarkError {

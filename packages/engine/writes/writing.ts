@@ -18,8 +18,8 @@ export class Writing {
   private readonly catalog: Catalog
   private readonly local: LocalWrites
   private readonly history = new History()
-  /** By seq: the write's number, negated where it changed nothing and so cannot be refused. */
-  private numbers = new Map<number, number>()
+  /** From each `seq` on, writes are numbered up from `n`; or changed nothing, and so cannot be refused. */
+  private numbers: { seq: number; n: number; wrote: boolean }[] = []
   private readonly refused = new Map<number, string>()
   private batch: { request: Request; settle: Settle }[] | undefined
   private leading: Operation[][] = []
@@ -73,7 +73,7 @@ export class Writing {
   async travel(direction: Direction, intent: Omit<Intent, 'operations'>): Promise<boolean> {
     const moment = this.history.last(direction)
     if (!moment) {
-      this.numbers.set(intent.seq, 0)
+      this.number(intent.seq, 0, false)
       return false
     }
     try {
@@ -93,7 +93,8 @@ export class Writing {
   /** The number that a saved write is synced with, and a test that throws once it never will be. */
   fateOf(seq: number): { n: number; check: () => void } {
     const { epoch } = this
-    const n = this.numbers.get(seq)
+    const run = this.numbers.findLast((start) => start.seq <= seq)
+    const n = run?.wrote ? run.n + seq - run.seq : run?.n
     const check = (): void => {
       if (n === undefined || epoch !== this.epoch) {
         throw new TidemarkError(
@@ -101,17 +102,17 @@ export class Writing {
           'The write is not in storage, which may have been cleared. Make it again.',
         )
       }
-      const reason = this.refused.get(n)
+      const reason = run!.wrote ? this.refused.get(n) : undefined
       if (reason !== undefined) throw new TidemarkError('rejected', reason)
     }
-    return { n: Math.abs(n ?? 0), check }
+    return { n: n ?? 0, check }
   }
 
   advanced({ before, after, skipped }: Advance): void {
     if (skipped) this.local.forgetTag()
     if (after.meta.id !== before.meta.id) {
       this.epoch++
-      this.numbers = new Map()
+      this.numbers = []
       this.refused.clear()
       this.history.forget()
     }
@@ -122,6 +123,12 @@ export class Writing {
     }
   }
 
+  private number(seq: number, n: number, wrote: boolean): void {
+    const last = this.numbers.at(-1)
+    const follows = last?.wrote === wrote && n === last.n + (wrote ? seq - last.seq : 0)
+    if (!follows) this.numbers.push({ seq, n, wrote })
+  }
+
   private note(
     { tab, seq }: Request,
     outcome: Outcome,
@@ -130,7 +137,7 @@ export class Writing {
     if ('error' in outcome) return outcome
     // What another tab left behind is not this tab's to undo.
     if (tab !== this.store.tab) return {}
-    this.numbers.set(seq, outcome.effects.length ? outcome.n : -outcome.n)
+    this.number(seq, outcome.n, outcome.effects.length > 0)
     this.history.record(outcome.n, outcome.effects, direction)
     return {}
   }

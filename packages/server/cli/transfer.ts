@@ -1,8 +1,16 @@
 import { createReadStream, createWriteStream, existsSync, renameSync, rmSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { pipeline } from 'node:stream/promises'
+import { VClock } from '../../crdt/index.js'
 import { fail, LIMITS, limitLength, systemHost, toError } from '../../model/index.js'
-import { clockOf, escapeKey, exportLines, readExport } from '../../sync/index.js'
+import {
+  clockOf,
+  escapeKey,
+  exportLines,
+  readExport,
+  type DecodedRecord,
+  expectMergeable,
+} from '../../sync/index.js'
 import type { Sender } from '../core/draft.js'
 import { Hub } from '../core/hub.js'
 import { Refill } from '../core/refill.js'
@@ -108,12 +116,16 @@ export const importSpace: Command = {
     try {
       const done = await hub.use(name, async ({ log }, context) => {
         const refill = new Refill(context, log, OPERATOR, new AbortController().signal)
-        let count = first.records.length
-        await refill.add(first.records)
-        for await (const { records } of batches) {
-          await refill.add(records)
+        const touched = new VClock()
+        let count = 0
+        const add = (records: readonly DecodedRecord[]): Promise<void> => {
+          for (const { state } of records) touched.merge(state.version)
           count += records.length
+          return refill.add(records)
         }
+        await add(first.records)
+        for await (const { records } of batches) await add(records)
+        expectMergeable(first.header, touched, log.state.clock)
         if (
           await refill.publish({ reached: ledger, listing: { clock: clockOf(ledger), forgotten } })
         )

@@ -56,6 +56,15 @@ export function actorIn(world: World): (step: Step) => void {
       }
       device.disk.cutPower()
     },
+    clearStorage({ device }) {
+      // Elsewhere it could destroy the only whole copy of writes that others hold a part of.
+      if (world.setup.topology !== 'star' || world.serverRestored) return
+      world.storageCleared = true
+      for (const write of world.writes) if (write.device === device.index) write.endangered = true
+      for (const tab of device.tabs as Tab[]) tab.forget()
+      device.stash.clear()
+      device.disk.clear()
+    },
     quota: ({ device }) => (device.disk.full = true),
     freeze: ({ tab }) => tab?.process.freeze(),
     clockJump: ({ device, step }) =>
@@ -69,7 +78,8 @@ export function actorIn(world: World): (step: Step) => void {
     },
     restartServer: ({ step }) => servers?.restart(step.choice),
     backUpServer: () => servers?.backUp(),
-    restoreServer: () => servers && ((world.serverRestored = true), servers.restore()),
+    restoreServer: () =>
+      servers && !world.storageCleared && ((world.serverRestored = true), servers.restore()),
     compact: ({ tab }) => tab?.db.compact().catch(() => {}),
     compactServer: () => servers?.compact(),
   }

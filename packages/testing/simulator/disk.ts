@@ -32,6 +32,7 @@ export class Disk {
   private readonly random: Random
   private contents: MemoryDisk
   private durable: MemoryDisk
+  private clearings = 0
   private unflushed: Commit[] = []
   private queue: (() => void)[] = []
 
@@ -46,6 +47,12 @@ export class Disk {
     return new Disk(this.scheduler, this.random, copyOf(this.contents))
   }
 
+  /** As when the browser clears the site's data: every connection is closed. */
+  clear(): void {
+    ;[this.contents, this.durable, this.unflushed] = [emptyDisk(), emptyDisk(), []]
+    this.clearings++
+  }
+
   cutPower(): void {
     this.queue = []
     this.contents = copyOf(this.durable)
@@ -54,6 +61,7 @@ export class Disk {
   }
 
   connect(process: Process, tab: { mishap?: Mishap }): Storage {
+    const { clearings } = this
     const call = <T>(
       effect: (storage: Storage) => Promise<T>,
       kind?: 'adds' | 'removes',
@@ -61,6 +69,8 @@ export class Disk {
       new Promise((resolve, reject) => {
         const { queue } = this
         queue.push(() => {
+          if (clearings !== this.clearings)
+            return void process.after(0, () => reject(new StorageFault('UnknownError')))
           const mishap = tab.mishap && tab.mishap.calls-- <= 0 ? tab.mishap : undefined
           if (mishap) tab.mishap = undefined
           let result: Promise<T> | undefined

@@ -51,6 +51,7 @@ const FAULTS = {
   crashInStorage: 3,
   storageFault: 2,
   powerCut: 1,
+  clearStorage: 1,
   quota: 1,
   freeze: 2,
   clockJump: 1,

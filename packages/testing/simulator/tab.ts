@@ -42,6 +42,7 @@ export class Tab {
   private whole: boolean
   /** A result could not be read, so results may be of different moments. */
   private troubled = false
+  private cleared = false
 
   constructor(world: World, device: Device, newApp: boolean) {
     const { random, scheduler } = world
@@ -159,7 +160,7 @@ export class Tab {
     this.details().then(
       ({ filling, clock }) => {
         // With another's write whole, no catch-up shows as it comes any more.
-        this.whole ||= !filling && Object.keys(clock).length > world.copies + 1
+        this.whole ||= !this.cleared && !filling && Object.keys(clock).length > world.copies + 1
       },
       () => {},
     )
@@ -169,6 +170,13 @@ export class Tab {
     return (this.db as unknown as Record<symbol, Internals>)[
       Symbol.for('tidemark.internals')
     ]!.details()
+  }
+
+  /** Its storage is cleared, so what it shows now says nothing of what its writes will see. */
+  forget(): void {
+    this.whole = false
+    this.cleared = true
+    for (const write of this.pending) write.surelySaw = new Set()
   }
 
   /** Closes as a page does on a reload: with no time to wait for its worker. */

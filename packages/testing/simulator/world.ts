@@ -44,6 +44,7 @@ export class World {
   lossy: boolean
   copies = 0
   serverRestored = false
+  storageCleared = false
   /** A device has said that a fork was found too late to be undone. */
   lateFork = false
   failure: unknown

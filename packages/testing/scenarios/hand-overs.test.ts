@@ -1,0 +1,120 @@
+import { copyFileSync } from 'node:fs'
+import { expect, test } from 'vitest'
+import { collection, defineSchema, field, op, openDatabase } from '../../client/node.js'
+import { emptyDisk, StorageFault } from '../../engine/index.js'
+import {
+  closing,
+  device,
+  exchange,
+  failure,
+  heard,
+  ids,
+  serve,
+  temporaryFile,
+  times,
+  TINY,
+  until,
+} from './rig.js'
+
+const schema = defineSchema({
+  notes: collection({ text: field.string().default(''), likes: field.counter() }),
+})
+const authorize = ({ after }) => after?.text !== 'spam' || 'No spam.'
+
+test('storage that is cleared under the commit of a catch-up is refilled whole', async () => {
+  const { sync } = await serve()
+  const a = device(schema, { sync })
+  await a.collections.notes.insert({ id: 'old' }).synced()
+  const disk = emptyDisk()
+  let armed = false
+  const wrap = (storage) => ({
+    async append(position, text, pages) {
+      if (!armed || !text.includes('"puts"')) return storage.append(position, text, pages)
+      armed = false
+      await storage.destroy()
+      throw new StorageFault('cleared')
+    },
+  })
+  const b = device(schema, { sync, disk, wrap })
+  const resets = heard(b, 'reset')
+  await b.sync.settled()
+  b.sync.pause()
+  await b.status.get()
+  await a.collections.notes.insert({ id: 'new' }).synced()
+  armed = true
+  b.sync.resume()
+  await b.sync.settled()
+  expect(resets).toHaveLength(1)
+  expect(ids(await b.collections.notes.query().get())).toEqual(['new', 'old'])
+})
+
+test('copies that compact with no transport still keep both increments', async () => {
+  const [storage, copied] = [temporaryFile(), temporaryFile()]
+  const open = (options) => closing(openDatabase({ name: 'test', schema, ...options }))
+  const original = open({ storage })
+  await original.collections.notes.insert({ id: 'x' })
+  await original.close()
+  copyFileSync(storage, copied)
+  for (const [path, likes] of [
+    [storage, 1],
+    [copied, 10],
+  ]) {
+    const db = open({ storage: path })
+    await db.collections.notes.update('x', { likes: op.increment(likes) })
+    await db.compact()
+    await db.close()
+  }
+  const { sync } = await serve()
+  const both = [open({ storage, sync }), open({ storage: copied, sync })]
+  await exchange(...both)
+  for (const db of both) expect((await db.collections.notes.get('x')).likes).toBe(11)
+})
+
+test('a device whose early writes the server cannot take says so, and does not call itself synced', async () => {
+  const disk = emptyDisk()
+  const early = device(schema, { disk, tuning: { ...TINY, idleOutboxBytes: 100 } })
+  await early.collections.notes.insertMany(times(50, (n) => ({ text: n ? 'fine' : 'spam' })))
+  await early.close()
+  const db = device(schema, { disk, sync: (await serve({ authorize })).sync })
+  await db.collections.notes.insert({ text: 'later' })
+  expect(await failure(() => db.sync.settled())).toMatchObject({
+    code: 'rejected',
+    message: expect.stringContaining('No spam'),
+  })
+  expect(await db.status.get()).toMatchObject({ connection: 'syncing', unsynced: 2 })
+  expect(await db.collections.notes.count().get()).toBe(51)
+})
+
+test('an export with writes that the server may refuse imports only as a copy', async () => {
+  const { sync } = await serve({ authorize })
+  const [a, b] = [device(schema, { sync }), device(schema, { sync })]
+  await a.sync.settled()
+  a.sync.pause()
+  await a.collections.notes.insert({ id: 'x', text: 'unsent' })
+  const file = await a.export()
+  expect((await failure(() => b.import(file))).message).toContain("{ as: 'copy' }")
+  expect(await b.collections.notes.get('x')).toBeNull()
+  await b.import(file, { as: 'copy' })
+  expect((await b.collections.notes.get('x')).text).toBe('unsent')
+})
+
+test('an export made during a first sync imports only as a copy', async () => {
+  const target = device(schema)
+  const { sync } = await serve()
+  await device(schema, { sync })
+    .collections.notes.insertMany(times(6000, () => ({ text: 'x'.repeat(99) })))
+    .synced()
+  let room = 2
+  const wrap = (storage) => ({
+    append: (position, text, pages) =>
+      text.includes('"fill":"') && --room <= 0
+        ? Promise.reject(new Error('stop'))
+        : storage.append(position, text, pages),
+  })
+  const filling = device(schema, { sync, wrap })
+  await until(() => room <= 0)
+  filling.sync.pause()
+  expect(await filling.collections.notes.count().get()).toBeGreaterThan(0)
+  const file = await filling.export()
+  expect((await failure(() => target.import(file))).message).toContain('during a first sync')
+})

@@ -175,7 +175,7 @@ test('destroy() during a pull stops every tab and leaves nothing (T10)', async (
   a.link.stallAfter(1_500_000)
   const tabs = [await a.tab(), await a.tab()]
   await tabs[1].evaluate(() => until(issues.count(), (n) => n > 0))
-  expect(await status(tabs[0])).toMatchObject({ connection: 'syncing' })
+  expect(await count(tabs[0])).toBeLessThan(3000)
 
   await tabs[1].evaluate(() => db.destroy())
   for (const tab of tabs) {

@@ -23,6 +23,7 @@ import { type Advance, closedError, type Store } from '../storage/store.js'
 import { TOMBSTONE_MS } from '../storage/tombstones.js'
 import { readOutbox } from '../storage/transaction.js'
 import type { Tabs } from '../tabs.js'
+import { doubledWriters } from '../writes/forks.js'
 import { Conditions } from './conditions.js'
 import { Holders } from './holders.js'
 import { DeviceIntake } from './intake.js'
@@ -48,6 +49,11 @@ export interface ReplicationContext {
 }
 
 const REMEMBER_PEERS_MS = 3000
+
+function lateFork(writer: string): EngineEvent {
+  const message = `Two copies of one database both wrote as ${writer}, and their writes had spread before that was found. Both copies' records are kept, but a counter, set or map that they edited may be wrong: check those.`
+  return { type: 'error', error: { code: 'storage', message } }
+}
 
 /** All that this tab does with other replicas. */
 export class Replication {
@@ -140,6 +146,9 @@ export class Replication {
       this.network.hangUp()
       this.staging.epoch++
       void this.staging.clear()
+    }
+    for (const writer of doubledWriters(after)) {
+      if (!doubledWriters(before).includes(writer)) this.context.event(lateFork(writer))
     }
     const peers = this.network.peers()
     if (after.meta.damaged && !before.meta.damaged) {
@@ -267,10 +276,7 @@ export class Replication {
         this.cancelRemember ??= platform.background(REMEMBER_PEERS_MS, () => this.rememberPeers())
         this.network.changed()
       },
-      branched: (writer) => {
-        const message = `Two copies of one database both wrote as ${writer}, and their writes had spread before that was found. Both copies' records are kept, but a counter, set or map that both edited may be wrong: check those.`
-        this.tellAllTabs({ type: 'error', error: { code: 'storage', message } })
-      },
+      branched: (writer) => this.tellAllTabs(lateFork(writer)),
     }
   }
 

@@ -10,6 +10,8 @@ export interface OwnWriter {
   secret: string
   /** The number of its first write. */
   from: number
+  /** Where its first writes are reissued ones: the writer and the tag that the first had before. */
+  formerly?: [writer: string, tag: string]
 }
 
 export interface StoredRejection {

@@ -23,6 +23,7 @@ import {
 import type { Catalog } from '../records/catalog.js'
 import { currentWriter, randomWriter, succeededBy, writersAfter } from '../storage/own-writers.js'
 import { ALL_KEYS } from '../storage/sorted-file.js'
+import type { State } from '../storage/state.js'
 import type { Transaction } from '../storage/transaction.js'
 import { reissue } from './take-back.js'
 
@@ -75,6 +76,13 @@ export async function settleDispute(
   await branch(tx, writer, own, from)
   if (writer === currentWriter(meta)) retire()
   return 'branched'
+}
+
+/** The writers whose writes this device reissued, and now holds under the old numbers as well. */
+export function doubledWriters({ meta, ledger }: State): string[] {
+  return meta.writers.flatMap(({ from, formerly }) =>
+    formerly && tagAt(ledger.get(formerly[0]), from) === formerly[1] ? formerly[0] : [],
+  )
 }
 
 /**

@@ -1,7 +1,7 @@
 import { joinRecords, VClock } from '../../crdt/index.js'
 import { decodeRecord, derivedName, encodeRecord, lineageAt } from '../../sync/index.js'
 import type { Catalog } from '../records/catalog.js'
-import type { Step } from '../storage/log-entry.js'
+import type { OwnWriter, Step } from '../storage/log-entry.js'
 import {
   newWriter,
   SECRET_LENGTH,
@@ -65,11 +65,15 @@ export async function reissue(
 
   const writers = writersAfter(tx.meta, from - 1)
   for (const { id } of writers) tx.rewind(id, lineageAt(tx.ledger.get(id), from - 1))
-  const { secret, from: since } = writers[0]!
-  const next =
+  const { last: _, ...author } = writers[0]!
+  const { tag } = steps[0]!.write!
+  const next: OwnWriter =
     'forked' in cause
-      ? newWriter(derivedName(`${secret} ${from} ${steps[0]!.write!.tag}`, SECRET_LENGTH), from)
-      : newWriter(secret, since)
+      ? {
+          ...newWriter(derivedName(`${author.secret} ${from} ${tag}`, SECRET_LENGTH), from),
+          formerly: [author.id, tag],
+        }
+      : author
   // Where this device has since moved on from the refused write's writer, its successors follow suit.
   const later = 'forked' in cause ? [] : tx.meta.writers.filter((writer) => writer.from > from)
   tx.update({ writers: succeededBy(tx.meta, next), n: from - 1, tag: null })

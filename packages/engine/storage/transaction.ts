@@ -216,5 +216,13 @@ export async function readOutbox(
   const stored = await Promise.all(
     files.slice(0, enough || undefined).map((file) => readSteps(records.cache, file)),
   )
-  return [...stored.flat(), ...(enough ? [] : steps)].filter((step) => step.n > meta.floor)
+  // Arrivals are noted only while a record has a write in the outbox. So once that write has left,
+  // those that remain are no longer all that happened to the record, and must not be undone.
+  const written = new Set<string>()
+  return [...stored.flat(), ...(enough ? [] : steps)].flatMap((step) => {
+    if (step.n <= meta.floor) return []
+    if (!step.write) return { ...step, changes: step.changes.filter(({ key }) => written.has(key)) }
+    for (const { key } of step.changes) written.add(key)
+    return step
+  })
 }

@@ -38,7 +38,7 @@ export class Client {
   connected = false
   /** Sends the next write as soon as the last is acknowledged. */
   eager = false
-  urls: string[]
+  url: string
   private readonly secret: string
   private readonly relayed: boolean
   private readonly tally: Tally
@@ -50,11 +50,11 @@ export class Client {
   private spoke = false
   private closed = false
 
-  constructor(index: number, space: string, urls: string[], relayed: boolean, tally: Tally) {
+  constructor(index: number, space: string, url: string, relayed: boolean, tally: Tally) {
     this.secret = `client-${index}`
     this.writer = writerOf(this.secret)
     this.space = space
-    this.urls = urls
+    this.url = url
     this.relayed = relayed
     this.tally = tally
     tally.sentAt.set(this.writer, this.sentAt)
@@ -96,7 +96,7 @@ export class Client {
 
   private dial(): void {
     if (this.closed) return
-    const ws = (this.ws = new WebSocket(this.urls[0]!, { perMessageDeflate: false }))
+    const ws = (this.ws = new WebSocket(this.url, { perMessageDeflate: false }))
     ws.on('open', () => {
       this.frames = 0
       ws.send(JSON.stringify({ space: this.space }))
@@ -107,12 +107,12 @@ export class Client {
     })
     ws.on(
       'message',
-      (frame: Buffer) => frame.length > 1 && this.hear(decodeMessage(frame.subarray(1))!),
+      (frame: Buffer) =>
+        frame.length > 1 && this.hear(decodeMessage(frame.subarray(1), { receiver: this.writer })!),
     )
     ws.on('error', () => {})
     ws.on('close', () => {
       this.connected = false
-      this.urls.push(this.urls.shift()!)
       if (!this.closed) setTimeout(() => this.dial(), REDIAL_MS * (1 + Math.random()))
     })
   }

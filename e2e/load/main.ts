@@ -58,8 +58,8 @@ class Fleet {
   async connect(relayed: boolean): Promise<void> {
     const { clients, nodes, tally } = this
     for (let i = 0; i < CLIENTS; i++) {
-      const urls = nodes.map((_, k) => nodes[(Math.floor(i / SPACES) + k) % nodes.length]!.url)
-      clients.push(new Client(i, `space-${i % SPACES}`, urls, relayed, tally))
+      const { url } = nodes[Math.floor(i / SPACES) % nodes.length]!
+      clients.push(new Client(i, `space-${i % SPACES}`, url, relayed, tally))
       if (i % 50 === 49 || i === CLIENTS - 1)
         await until('connections', () => clients.every((c) => c.connected))
     }
@@ -174,6 +174,8 @@ async function failOver(fleet: Fleet, database: PostgresServer): Promise<void> {
   await fleet.connect(false)
   fleet.rush()
   await progress()
+  // As a load balancer would; and the port may go to another program.
+  for (const client of fleet.clients) client.url = fleet.nodes[1]!.url
   await fleet.nodes[0]!.stop('SIGKILL')
   await progress()
   const before = tally.acknowledged

@@ -1,4 +1,6 @@
+import { once } from 'node:events'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { WebSocket } from 'ws'
 import { op } from '../client/node.js'
 import { query, startPostgres } from './fixtures/postgres-server.js'
 import { byName, device, eventually, serve, titles } from './fixtures/rig.js'
@@ -84,6 +86,23 @@ describe('on one PostgreSQL', () => {
     expect(nodes[1].metric('records_served_total')).toBe(0)
     await a.close()
     await eventually(async () => expect(await b.presence.others.get()).toEqual([]))
+  })
+
+  test("signalling reaches the space's members on the other node, and no other space", async () => {
+    const { nodes } = await twoNodes()
+    const join = async ({ url }, space) => {
+      const [ws, heard] = [new WebSocket(url), []]
+      ws.on('message', (data) => heard.push(JSON.parse(data).from))
+      await once(ws, 'open')
+      ws.send(JSON.stringify({ space, purpose: 'signaling' }))
+      ws.send(JSON.stringify({ from: `${space} at ${url}` }))
+      await once(ws, 'message')
+      return heard
+    }
+    const [member, stranger] = [await join(nodes[0], 'team'), await join(nodes[0], 'other')]
+    await join(nodes[1], 'team')
+    await eventually(() => expect(member).toEqual(nodes.map(({ url }) => `team at ${url}`)))
+    expect(stranger).toHaveLength(1)
   })
 
   test('a write with a slow hook gets its turn in a space that the other node keeps busy', async () => {

@@ -1,4 +1,5 @@
-import { copyFileSync, existsSync, statSync } from 'node:fs'
+import { existsSync, statSync } from 'node:fs'
+import Database from 'libsql'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { op, websocket } from '../client/node.js'
 import { VClock } from '../crdt/index.js'
@@ -162,20 +163,17 @@ test('tombstones go by themselves once every known device has them', async () =>
 test('a server restored from a backup is refilled, with the deletes that its devices have forgotten', async () => {
   const [file, backup] = [temporary('data.db'), temporary('backup.db')]
   let server = await serve({ store: sqlite(file) })
-  const restart = async (path) => {
-    await server.close()
-    if (path === file) copyFileSync(file, backup)
-    server = await serve({ store: sqlite(path), port: server.port })
-  }
   const a = device(server)
   await a.collections.notes.insertMany(['x', 'y'].map((id) => ({ id, title: id }))).synced()
-  await restart(file)
+  // As the manual has it, while the server runs.
+  new Database(file).exec(`VACUUM INTO '${backup}'`)
   await a.collections.notes.update('x', { votes: op.increment(2) }).synced()
   await a.collections.notes.delete('y').synced()
   await a.compact()
   expect((await a.stats()).tombstones).toBe(0)
   await a.sync.pause()
-  await restart(backup)
+  await server.close()
+  server = await serve({ store: sqlite(backup), port: server.port })
 
   const b = device(server)
   await b.sync.settled()

@@ -34,6 +34,7 @@ export interface Context {
   readonly authorize: Authorize | undefined
   readonly limits: HubLimits
   readonly counters: Counters
+  readonly beforeWrites: (() => Promise<void> | undefined) | undefined
   scratch(): Scratch
   log(entry: LogEntry): void
 }

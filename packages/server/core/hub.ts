@@ -22,6 +22,8 @@ export interface HubOptions {
   compactEveryMs?: number
   limits?: Partial<HubLimits>
   scratch?: () => Scratch
+  /** Awaited before each batch of writes, so that more urgent work can go first. */
+  beforeWrites?: () => Promise<void> | undefined
   log?: (entry: LogEntry) => void
 }
 
@@ -161,6 +163,7 @@ export class Hub {
       authorize,
       limits: { ...HUB_LIMITS, ...limits },
       counters: this.counters,
+      beforeWrites: this.options.beforeWrites,
       scratch: scratch ?? memoryScratch,
       log: log ?? (() => {}),
     }

@@ -82,6 +82,7 @@ export class Space {
     }
     let stored = 0
     try {
+      await context.beforeWrites?.()
       const done = await log.change(async (draft) => {
         seal()
         await acceptWrites(context, log, draft, submissions)

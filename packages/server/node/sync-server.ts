@@ -7,6 +7,7 @@ import { fail, systemHost, TidemarkError } from '../../model/index.js'
 import { Hub } from '../core/hub.js'
 import { diskScratch } from '../stores/disk-scratch.js'
 import { sqlite } from '../stores/sqlite-store.js'
+import { AcceptBacklog } from './accept-backlog.js'
 import { Gate, isLoopback } from './gate.js'
 import { HttpEndpoint } from './http-endpoint.js'
 import { metricsOf } from './metrics.js'
@@ -46,6 +47,7 @@ export async function createSyncServer(options: SyncServerOptions = {}): Promise
     )
   }
   const scratch = diskScratch()
+  const backlog = new AcceptBacklog()
   const hub = new Hub({
     store: options.store ?? sqlite(DEFAULT_FILE),
     host: systemHost,
@@ -56,13 +58,14 @@ export async function createSyncServer(options: SyncServerOptions = {}): Promise
     compactEveryMs: options.compactEveryMs,
     limits: settings.limits,
     scratch: scratch.open,
+    beforeWrites: backlog.drained,
     log: settings.log,
   })
   await hub.ready
   const gate = new Gate(hub, settings)
   const routes = new Routes(hub, gate, options.path ?? (httpServer && '/'), Boolean(httpServer))
   const server = httpServer ?? ownServer(settings.limits)
-  const detach = attach(server, routes)
+  const detach = attach(server.on('connection', backlog.accepted), routes)
   if (!httpServer) {
     try {
       await once(server.listen({ port, host, backlog: 4096 }), 'listening')
@@ -79,6 +82,7 @@ export async function createSyncServer(options: SyncServerOptions = {}): Promise
   let closing: Promise<void> | undefined
   const close = async (): Promise<void> => {
     detach()
+    server.off('connection', backlog.accepted)
     const stopped = httpServer ?? new Promise((resolve) => server.close(resolve))
     try {
       await hub.close()

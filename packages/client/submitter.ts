@@ -9,8 +9,9 @@ import type { Build, Sink } from './writer.js'
 /** The first slice of an `insertMany`. One that fits in it shows at once. */
 export const SLICE = { records: 1000, characters: 512 * 1024 }
 
-/** Records in a slice once the input is known to be large. Two slices can fall into one task. */
+/** Records in a slice once the input is known to be large. Those in flight can fall into one task. */
 const SMALL_SLICE = 250
+const SLICES_IN_FLIGHT = 4
 
 type Header = Omit<Intent, 'operations'>
 
@@ -138,7 +139,7 @@ export class Submitter implements Sink {
       session.hold(async () => {
         try {
           let size = 0
-          let previous: Promise<void> | undefined
+          const inFlight: Promise<void>[] = []
           for (; slice.text; slice = takeSlice(inserts, SMALL_SLICE)) {
             size += slice.text.length
             if (size > LIMITS.writeBytes)
@@ -146,11 +147,11 @@ export class Submitter implements Sink {
             const sent = session.request('slice', [slice.text], undefined, true)
             sent.catch(ignore)
             // Waiting for the engine frees the page, and unlike a timer is not slowed in the
-            // background. Staying one slice ahead lets both threads work.
-            await (previous ?? sent)
-            previous = sent
+            // background. Staying some slices ahead lets both threads work.
+            if (inFlight.push(sent) > SLICES_IN_FLIGHT) await inFlight.shift()
+            else if (size === slice.text.length) await sent
           }
-          await previous
+          await Promise.all(inFlight)
           answer.resolve(
             session.request('write', [{ ...header, operations: slice.operations }], done, true),
           )
@@ -200,5 +201,5 @@ function takeSlice(inserts: Iterator<Operation>, records: number): Slice {
     texts.push(text)
     size += text.length
   }
-  return { operations, text: `[${texts.join()}]` }
+  return { operations, text: `[${texts.join(',\n')}]` }
 }

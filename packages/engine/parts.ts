@@ -60,7 +60,7 @@ export class Parts {
       around: (task) => this.around(task),
       failing: (error) => (this.storageFailure = error && toFailure(error, 'storage')),
     }))
-    this.writing = new Writing(store, catalog, host)
+    this.writing = new Writing(store, catalog, indexes, host)
     this.watches = new Watches(store, catalog, (draft) =>
       this.writing.drafts.view(store.state, draft),
     )

@@ -149,7 +149,7 @@ export interface SyncDetails {
 export interface Calls {
   /** The first call. Answered when storage is open; if it fails, so does every other call. */
   open(options: EngineOptions): void
-  /** Leading operations of the next `write`, as the JSON of an `Operation[]`. Null drops them. */
+  /** Leading operations of the next `write`, as the JSON of an `Operation[]`, one to a line. Null drops them. */
   slice(operations: string | null): void
   /** Answered once saved. For a `draft` it carries all the operations, and closes the draft. */
   write(intent: Intent, draft?: number): void

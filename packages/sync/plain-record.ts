@@ -3,20 +3,25 @@ import type { Opaque, RecordState } from '../crdt/index.js'
 // Most records have one life of registers, and bulk work spends its time on them. These are short
 // cuts through the record codec for that shape, and must agree with it.
 
-/** As `encodeRecord` writes a new record of plain values. */
-export function encodePlainInsert(
-  { writer, n, time }: { writer: string; n: number; time: number },
+/** The fields of a new record of plain values, as `encodeRecord` writes them. */
+export function encodePlainFields(
   values: Readonly<Record<string, Opaque>>,
   defaults?: Readonly<Record<string, Opaque>>,
 ): string {
-  let fields: Readonly<Record<string, unknown>> = values
-  if (defaults) {
-    const marked: Record<string, unknown> = {}
-    for (const key in defaults) marked[key] = [defaults[key]]
-    fields = Object.assign(marked, values)
-  }
-  // Joined, not added: a chain of added parts would be kept, and cost more than the text.
-  return [`[["${writer}"],[${n}],[[0,${n},${time},`, JSON.stringify(fields), ']]]'].join('')
+  if (!defaults) return JSON.stringify(values)
+  const marked: Record<string, unknown> = {}
+  for (const key in defaults) marked[key] = [defaults[key]]
+  return JSON.stringify(Object.assign(marked, values))
+}
+
+/** Makes the text of each record that one write inserts, from its encoded fields. */
+export function plainRecordOf(write: {
+  writer: string
+  n: number
+  time: number
+}): (fields: string) => string {
+  const head = `[["${write.writer}"],[${write.n}],[[0,${write.n},${write.time},`
+  return (fields) => `${head}${fields}]]]`
 }
 
 /** The encoded fields of a record that this replica stored, if it has just one life and that shows. */

@@ -3,6 +3,7 @@ import { malformed } from './malformed.js'
 
 // oxlint-disable-next-line no-control-regex
 const UNSAFE = /[\u0000-!~-\uffff]/g
+const SAFE = /^["-}]*$/
 const ESCAPE = /!.|~.{3}/g
 
 /**
@@ -10,6 +11,7 @@ const ESCAPE = /!.|~.{3}/g
  * So keys sort alike in every store, and a space can end one and sort before all that is longer.
  */
 export function escapeKey(text: string): string {
+  if (SAFE.test(text)) return text
   return text.replace(UNSAFE, (char) => {
     const code = char.charCodeAt(0)
     return code <= 0x21

@@ -139,6 +139,25 @@ export function planQuery(
     .reduce((best, plan) => (plan.score > best.score ? plan : best), scan)
 }
 
+/**
+ * A test of a record's text that every match passes, and that costs far less than parsing it: a
+ * string that a field must equal has to stand in the text.
+ */
+export function sieveOf(
+  collection: Collection,
+  where: Condition | undefined,
+): (text: string) => boolean {
+  const needles = conjunctsOf(where).flatMap((test) => {
+    if (test.op !== 'eq' || typeof test.value !== 'string') return []
+    const field = collection.fields.find(({ name }) => name === test.field)
+    return field?.key.startsWith('s:') && field.fallback !== test.value
+      ? JSON.stringify(test.value)
+      : []
+  })
+  // An escape could spell the string in another way.
+  return (text) => needles.every((needle) => text.includes(needle)) || text.includes('\\')
+}
+
 export function describePlan({ index, ids, depth }: Plan): QueryPlan {
   return {
     index: index?.fields ?? null,

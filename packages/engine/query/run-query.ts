@@ -15,7 +15,7 @@ import {
   scanIndex,
   wholeGroups,
 } from './index-scan.js'
-import { type Plan, planQuery } from './plan.js'
+import { type Plan, planQuery, sieveOf } from './plan.js'
 
 const FETCH_BATCH = 1024
 
@@ -102,11 +102,12 @@ export class Query {
     }
     if (!index) {
       const keys = { ...range, from: prefix + range.from, to: prefix + range.to }
+      const sieve = sieveOf(this.collection, this.spec.where)
       const start = after && plan.depth ? prefix + escapeKey(after.id) : undefined
       if (start && range.reverse && start < keys.to) keys.to = start
       if (start && !range.reverse && start >= keys.from) keys.from = keyAfter(start)
       for await (const cells of records.scan(keys)) {
-        yield cells
+        yield cells.filter(({ text }) => sieve(text))
         if (wanted() <= 0) return
       }
       return

@@ -11,7 +11,8 @@ import {
 } from '../../model/index.js'
 import {
   decodeRecord,
-  encodePlainInsert,
+  encodePlainFields,
+  plainRecordOf,
   encodeRecord,
   soleFieldsOf,
   summarizeRecord,
@@ -175,7 +176,7 @@ test('the short cuts for plain records agree with the codec', () => {
   const author = { writer: 'A', n: 7, time: 99 }
   const insert = { type: 'insert', collection: 'things', id: 'x', edits, defaults }
   let state = editRecord(layout, NO_RECORD, [insert], author)
-  expect(encodePlainInsert(author, edits, defaults)).toBe(encodeRecord(state))
+  expect(plainRecordOf(author)(encodePlainFields(edits, defaults))).toBe(encodeRecord(state))
   for (const edit of ['new', { op: 'unset' }, undefined]) {
     expect(showPlain(layout, 'x', soleFieldsOf(encodeRecord(state)))).toEqual(
       showRecord(layout, 'x', state),

@@ -6,6 +6,7 @@ import type { Neighbour } from './neighbour.js'
 export class Presence {
   private readonly host: Host
   private readonly id: string
+  private readonly user: () => string | undefined
   private readonly board: PresenceBoard
   private readonly neighbours = new Set<Neighbour>()
   private state: string | null = null
@@ -14,9 +15,15 @@ export class Presence {
   private told = '[]'
   private cancelRefresh: (() => void) | undefined
 
-  constructor(host: Host, id: string, changed: (others: PresenceEntry[]) => void) {
+  constructor(
+    host: Host,
+    id: string,
+    user: () => string | undefined,
+    changed: (others: PresenceEntry[]) => void,
+  ) {
     this.host = host
     this.id = id
+    this.user = user
     this.board = new PresenceBoard(host, (updates, source) => {
       for (const neighbour of this.neighbours) {
         if (neighbour !== source) neighbour.send({ type: 'presence', updates })
@@ -46,7 +53,7 @@ export class Presence {
     const state = this.active ? this.state : null
     this.cancelRefresh?.()
     if (state !== null || evenIfAbsent)
-      this.board.hear([{ id: this.id, seq: ++this.seq, state }], this)
+      this.board.hear([{ id: this.id, seq: ++this.seq, state, user: this.user() }], this)
     if (state !== null)
       this.cancelRefresh = this.host.after(PRESENCE_REFRESH_MS, () => this.repeat())
   }

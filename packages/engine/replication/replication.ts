@@ -79,6 +79,8 @@ export class Replication {
     this.presence = new Presence(
       { ...host, after: platform.background },
       options.tab,
+      // Otherwise a server would take an update that a peer passes on for that peer's own.
+      () => store.state.meta.user ?? undefined,
       context.presence,
     )
     this.holders = new Holders((writer) => {

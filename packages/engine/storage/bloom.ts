@@ -1,5 +1,3 @@
-import { checksum } from '../../sync/index.js'
-
 /** A filter is text, six bits to a character. At this size, about 1 in 3,000 absent keys passes. */
 const CHARACTERS_PER_KEY = 3
 const PROBES = 8
@@ -8,7 +6,14 @@ const ZERO = 48
 export type KeyHash = readonly [number, number]
 
 export function hashKey(key: string): KeyHash {
-  return [checksum(key), checksum(key, 1)]
+  let [first, second] = [0x811c9dc5 | 0, key.length]
+  for (let at = 0; at < key.length; at++) {
+    first = Math.imul(first ^ key.charCodeAt(at), 0x9e3779b1)
+    first ^= first >>> 15
+    second = Math.imul(second ^ first, 0x85ebca6b) ^ (second >>> 13)
+  }
+  // Small enough for an engine to hold them as integers, which halves their memory.
+  return [first >> 1, second >> 1]
 }
 
 function probe(first: number, second: number, round: number, characters: number): number {

@@ -1,4 +1,12 @@
-import { type DBSchema, deleteDB, type IDBPDatabase, type IDBPTransaction, openDB } from 'idb'
+import {
+  type DBSchema,
+  deleteDB,
+  type IDBPDatabase,
+  type IDBPTransaction,
+  openDB,
+  unwrap,
+  wrap,
+} from 'idb'
 import { TidemarkError } from '../../model/index.js'
 import {
   fileOfPage,
@@ -98,12 +106,10 @@ export async function openIdbStorage(
     return await result
   }
 
-  function putAll(
-    tx: Writing,
-    requests: Promise<unknown>[],
-    pages: Iterable<[string, string]>,
-  ): void {
-    for (const [key, text] of pages) requests.push(tx.objectStore('pages').put(text, key))
+  // The transaction's end tells of every put, so none needs a promise and listeners of its own.
+  function putAll(tx: Writing, pages: Iterable<[string, string]>): void {
+    let store: IDBObjectStore | undefined
+    for (const [key, text] of pages) (store ??= unwrap(tx).objectStore('pages')).put(text, key)
   }
 
   async function read<T>(
@@ -134,7 +140,7 @@ export async function openIdbStorage(
         // A tab that slept through a trimming finds its position free, but not last.
         const later = log.getKey(IDBKeyRange.lowerBound(position, true))
         requests.push(later, log.add(text, position))
-        putAll(tx, requests, pages)
+        putAll(tx, pages)
         return later
       }).then(
         (later) => later === undefined,
@@ -143,10 +149,17 @@ export async function openIdbStorage(
       ),
 
     readPages: (keys) =>
-      read('pages', ({ store }) => Promise.all(keys.map((key) => store.get(key)))).catch(translate),
+      read('pages', async (tx) => {
+        const store = unwrap(tx).objectStore('pages')
+        const requests = keys.map((key) => store.get(key))
+        // Requests end in order.
+        await wrap(requests.at(-1)!)
+        return requests.map(({ result, error }) =>
+          error ? translate(error) : (result as string | undefined),
+        )
+      }).catch(translate),
 
-    writePages: (pages) =>
-      write(['pages'], (tx, requests) => putAll(tx, requests, pages), 'relaxed').catch(translate),
+    writePages: (pages) => write(['pages'], (tx) => putAll(tx, pages), 'relaxed').catch(translate),
 
     remove: (files, position) =>
       write(
@@ -166,8 +179,7 @@ export async function openIdbStorage(
         translate,
       ),
 
-    flush: () =>
-      write(['pages'], (tx, all) => putAll(tx, all, [[FLUSH_KEY, '']]), 'strict').catch(translate),
+    flush: () => write(['pages'], (tx) => putAll(tx, [[FLUSH_KEY, '']]), 'strict').catch(translate),
 
     close: () => db.close(),
 

@@ -1,6 +1,6 @@
 import { VClock } from '../../crdt/index.js'
 import type { Row } from '../../model/index.js'
-import { type StoredRecord, summarizeRecord } from '../../sync/index.js'
+import { type RecordSummary, type StoredRecord, summarizeRecord } from '../../sync/index.js'
 import { BloomWriter } from './bloom.js'
 import { type Batches, slices } from './merge-sorted.js'
 import type { PageCache } from './page-cache.js'
@@ -11,6 +11,9 @@ import { detached, type FileRef, FileWriter, type KeyRange } from './sorted-file
 export interface Cell extends StoredRecord {
   /** What it shows under this tab's schema, once that has been worked out; null for nothing. */
   row?: Row | null
+  /** Its entry in each of this tab's indexes, where those were worked out ahead. */
+  entries?: (string | undefined)[]
+  summary?: RecordSummary
 }
 
 /**
@@ -64,9 +67,14 @@ export class IndexWriter {
   }
 
   add(cell: Cell): void {
-    for (const index of this.indexes) {
+    for (let at = 0; at < this.indexes.length; at++) {
+      const index = this.indexes[at]!
       const { range, entryOf } = index.definition
-      const entry = cell.key >= range.from && cell.key < range.to ? entryOf(cell) : undefined
+      const entry = cell.entries
+        ? cell.entries[at]
+        : cell.key.startsWith(range.from)
+          ? entryOf(cell)
+          : undefined
       if (entry !== undefined && index.entries.push(entry) >= this.scratch.tuning.indexChunk) {
         this.writeChunk(index)
       }
@@ -101,6 +109,7 @@ export async function writeRun(
   const versions: VClock[] = []
   const tombstones = { count: 0, version: new VClock(), latest: 0 }
   let [first, last] = ['', '']
+  let merged: VClock | undefined
   for await (const batch of cells) {
     for (const part of slices(batch, 1024)) {
       for (const cell of part) {
@@ -111,8 +120,8 @@ export async function writeRun(
         const pageVersion = (versions[file.ref.pages] ??= new VClock())
         if (!cell.text) continue
         indexes.add(cell)
-        const { version, endedAt } = summarizeRecord(cell.text)
-        pageVersion.merge(version)
+        const { version, endedAt } = cell.summary ?? summarizeRecord(cell.text)
+        if (version !== merged || !pageVersion.size) pageVersion.merge((merged = version))
         if (endedAt === undefined) continue
         tombstones.count++
         tombstones.version.merge(version)

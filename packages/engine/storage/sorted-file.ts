@@ -128,15 +128,24 @@ export async function* scanFile(
   const [low, high] = [range.from ? pageOf(firstKeys, range.from) : 0, pageOf(firstKeys, range.to)]
   const step = range.reverse ? -1 : 1
   let next = range.reverse ? high : low
-  for (let ahead = 1; next >= low && next <= high; ahead = Math.min(ahead * 2, MAX_READ_AHEAD)) {
+  let ahead = 1
+  const read = (): Promise<string[]> => {
     const reads: Promise<string>[] = []
     for (; reads.length < ahead && next >= low && next <= high; next += step) {
       if (worthReading(next)) reads.push(cache.text(`${file.id}/${next}`, ahead <= 4))
     }
-    for (const page of await Promise.all(reads)) {
+    ahead = Math.min(ahead * 2, MAX_READ_AHEAD)
+    return Promise.all(reads)
+  }
+  for (let pages = await read(); pages.length;) {
+    // Once it is a long scan, storage works on the next pages while these are used.
+    const following = ahead > 8 ? read() : undefined
+    following?.catch(() => {})
+    for (const page of pages) {
       const lines = linesOf(page, range)
       if (lines.length) yield range.reverse ? lines.reverse() : lines
     }
+    pages = await (following ?? read())
   }
 }
 

@@ -34,6 +34,8 @@ export class Transaction {
   meta: Meta
   ledger: Ledger
   private readonly puts = new Map<string, Cell>()
+  /** A large write's cells, in key order, for as long as nothing else is put or read. */
+  private sorted: readonly Cell[] = []
   private readonly lineages = new Map<string, Lineage>()
   private readonly applied = new Map<string, Applied>()
   private readonly steps: Step[] = []
@@ -56,12 +58,21 @@ export class Transaction {
   /** Each key's cell, with what this transaction has put and not spilled. */
   async get(keys: readonly string[]): Promise<(Cell | undefined)[]> {
     const { puts } = this
+    this.unsort()
     if (this.kind === 'replacement') return keys.map((key) => puts.get(key))
     const cells = await this.base.records.get(keys)
     return puts.size ? keys.map((key, index) => puts.get(key) ?? cells[index]) : cells
   }
 
+  putSorted(cells: readonly Cell[]): void {
+    if (cells.length < 1024 || this.puts.size || this.sorted.length)
+      return cells.forEach((cell) => this.put(cell))
+    this.sorted = cells
+    this.checkpoint()
+  }
+
   put(cell: Cell): void {
+    this.unsort()
     this.puts.set(cell.key, cell)
     this.bytes += cell.key.length + cell.text.length
   }
@@ -69,7 +80,7 @@ export class Transaction {
   /** Writes out what was put, once that is much. Call it only when those keys are done with. */
   async spill(above = this.context.scratch.tuning.spillBytes): Promise<void> {
     if (this.bytes <= above || !this.puts.size) return
-    this.added.unshift(...(await this.writeRun(this.puts)))
+    this.added.unshift(...(await this.writeRun([...this.puts.values()].sort(byKey))))
     this.puts.clear()
     this.bytes = 0
     this.checkpoint()
@@ -145,8 +156,8 @@ export class Transaction {
 
   async build(): Promise<{ entry: Entry; cells: Cell[] }> {
     const { foldBytes } = this.context.scratch.tuning
-    const size = this.steps.reduce((sum, step) => sum + sizeOfStep(step), this.bytes)
-    if (this.kind !== 'append' || size > foldBytes) {
+    const size = (): number => this.steps.reduce((sum, step) => sum + sizeOfStep(step), this.bytes)
+    if (this.kind !== 'append' || size() > foldBytes) {
       return { entry: await this.buildCheckpoint(), cells: [] }
     }
     const cells = [...this.puts.values()]
@@ -165,8 +176,11 @@ export class Transaction {
 
   private async buildCheckpoint(): Promise<Checkpoint> {
     await this.spill(0)
+    this.added.unshift(...(await this.writeRun(this.sorted)))
     const replacing = this.kind === 'replacement'
-    const folded = replacing ? [] : await this.writeRun(this.base.records.recent)
+    const folded = replacing
+      ? []
+      : await this.writeRun([...this.base.records.recent.values()].sort(byKey))
     this.boundOutbox(this.context.scratch.tuning.idleOutboxBytes)
     const { floor } = this.meta
     const steps = [...this.outbox.steps, ...this.steps].filter((step) => step.n > floor)
@@ -198,10 +212,16 @@ export class Transaction {
     if (dropped && dropped.last > this.meta.floor) this.update({ floor: dropped.last })
   }
 
-  private writeRun(cells: ReadonlyMap<string, Cell>): Promise<Run[]> {
+  private unsort(): void {
+    const { sorted } = this
+    if (!sorted.length) return
+    this.sorted = []
+    for (const cell of sorted) this.put(cell)
+  }
+
+  private async writeRun(sorted: readonly Cell[]): Promise<Run[]> {
     const { scratch, indexes, holdOthers } = this.context
-    if (!cells.size) return Promise.resolve([])
-    const sorted = [...cells.values()].sort(byKey)
+    if (!sorted.length) return []
     return writeRun(scratch, indexes, [sorted], sorted.length > 1024 ? holdOthers : undefined)
   }
 }

@@ -24,11 +24,10 @@ export class History {
     if (!effects.length) return
     if (!direction) this.stacks.redo = []
     const stack = this.stacks[direction === 'undo' ? 'redo' : 'undo']
-    const bytes = effects.reduce(
-      (sum, { before, cell }) => sum + before.length + cell.text.length,
-      0,
-    )
-    if (bytes > MAX_BYTES) return void stack.splice(0)
+    let bytes = 0
+    for (const { before, cell } of effects) {
+      if ((bytes += before.length + cell.text.length) > MAX_BYTES) return void stack.splice(0)
+    }
     const records = effects.map(({ before, cell }) => ({ key: cell.key, before, after: cell.text }))
     stack.push({ n, bytes, records })
     let total = stack.reduce((sum, moment) => sum + moment.bytes, 0)

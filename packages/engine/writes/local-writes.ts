@@ -15,6 +15,8 @@ import { type Effect, nextEffects, stageWrite } from './stage-write.js'
 /** A write whose operations may depend on the state that it is applied to. */
 export interface Request extends Omit<Intent, 'operations'> {
   operations: readonly Operation[] | ((tx: Transaction) => Promise<readonly Operation[]>)
+  /** A quicker way to the same effects, where it finds one. */
+  shortCut?(tx: Transaction): Promise<Effect[] | undefined>
 }
 
 export type Outcome =
@@ -88,9 +90,15 @@ export class LocalWrites {
   private async stage(tx: Transaction, request: Request): Promise<Outcome> {
     const { tab, seq, time } = request
     try {
-      const operations =
-        typeof request.operations === 'function' ? await request.operations(tx) : request.operations
-      const effects = await nextEffects(tx, this.catalog, operations, time)
+      const { operations, shortCut } = request
+      const effects =
+        (shortCut && (await shortCut(tx))) ??
+        (await nextEffects(
+          tx,
+          this.catalog,
+          typeof operations === 'function' ? await operations(tx) : operations,
+          time,
+        ))
       if (effects.length) {
         this.add(tx, effects, request)
         tx.markApplied(tab, seq)

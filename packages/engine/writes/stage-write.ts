@@ -1,20 +1,7 @@
-import {
-  DEFAULT_RANK,
-  joinRecords,
-  kindOfKey,
-  NO_RECORD,
-  type RecordState,
-} from '../../crdt/index.js'
-import {
-  type Edits,
-  LIMITS,
-  type Operation,
-  type Scalar,
-  TidemarkError,
-} from '../../model/index.js'
+import { DEFAULT_RANK, joinRecords, NO_RECORD, type RecordState } from '../../crdt/index.js'
+import { type Edits, LIMITS, type Operation, TidemarkError } from '../../model/index.js'
 import {
   decodeRecord,
-  encodePlainInsert,
   encodeRecord,
   lineageOf,
   parseRecordKey,
@@ -49,8 +36,6 @@ interface Target {
   effect: Effect | undefined
 }
 
-type Scalars = Record<string, Scalar>
-
 const LARGE_WRITE = 2048
 
 /** Works out a write against the records that `get` reads, and changes nothing. */
@@ -82,7 +67,7 @@ export async function effectsOf(
     for (const target of targets.values()) {
       if (++done % LARGE_WRITE === 0) onProgress()
       try {
-        target.effect = plainInsert(catalog, target, stamped) ?? effectOn(catalog, target, stamped)
+        target.effect = effectOn(catalog, target, stamped)
         size += target.key.length + (target.effect?.change.text.length ?? 0)
         if (size > LIMITS.writeBytes) throw tooLarge()
       } catch (error) {
@@ -96,28 +81,6 @@ export async function effectsOf(
     if (size * 3 > LIMITS.writeBytes && bytesOf(effects) > LIMITS.writeBytes) throw tooLarge()
     return effects
   }
-}
-
-/** What `effectOn` gives for the insert of plain values under a new id, without its general machinery. */
-function plainInsert(
-  catalog: Catalog,
-  { key, cell: held, operations }: Target,
-  author: Author,
-): Effect | undefined {
-  const { type, edits = {}, defaults, flags, time } = operations[0]!
-  const collection = catalog.ofKey(key)
-  const simple =
-    type === 'insert' && !held && operations.length === 1 && !flags && time === undefined
-  if (!simple || !collection || collection.groups.length) return undefined
-  const fields = defaults ? { ...defaults, ...edits } : edits
-  for (const name in fields) {
-    const edit = fields[name]
-    if ((typeof edit === 'object' && edit) || kindOfKey(name) !== 'register') return undefined
-  }
-  const text = encodePlainInsert(author, edits as Scalars, defaults as Scalars | undefined)
-  const cell: Cell = { key, text, row: undefined }
-  catalog.rowOf(cell, { fields })
-  return { cell, before: '', change: { key, text } }
 }
 
 function bytesOf(effects: readonly Effect[]): number {
@@ -179,8 +142,8 @@ export function stageWrite(
   const [writer, n] = [currentWriter(tx.meta), tx.meta.n + 1]
   const parent = tagAt(tx.ledger.get(writer), n - 1) ?? ''
   const id: WriteId = parent === tag ? { writer, n, tag } : { writer, n, tag, parent }
-  for (const { cell, change } of effects) {
-    tx.put(cell)
+  tx.putSorted(effects.map(({ cell }) => cell))
+  for (const { change } of effects) {
     if (change.flags) (tx.note.flags ??= []).push([change.key, change.flags])
   }
   tx.update({ n })

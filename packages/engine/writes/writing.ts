@@ -1,6 +1,8 @@
-import { type Host, type Intent, LIMITS, type Operation, TidemarkError } from '../../model/index.js'
+import { type Host, type Intent, LIMITS, TidemarkError } from '../../model/index.js'
 import type { Catalog } from '../records/catalog.js'
+import type { IndexDefinition } from '../storage/run.js'
 import type { Advance, Store } from '../storage/store.js'
+import { BulkInsert } from './bulk-insert.js'
 import { Drafts } from './drafts.js'
 import { type Direction, History, operationsBack } from './history.js'
 import { LocalWrites, type Outcome, type Request } from './local-writes.js'
@@ -16,18 +18,19 @@ export class Writing {
   readonly drafts: Drafts
   private readonly store: Store
   private readonly catalog: Catalog
+  private readonly indexes: readonly IndexDefinition[]
   private readonly local: LocalWrites
   private readonly history = new History()
   /** From each `seq` on, writes are numbered up from `n`; or changed nothing, and so cannot be refused. */
   private numbers: { seq: number; n: number; wrote: boolean }[] = []
   private readonly refused = new Map<number, string>()
   private batch: { request: Request; settle: Settle }[] | undefined
-  private leading: Operation[][] = []
-  private leadingLength = 0
+  private bulk: BulkInsert | undefined
   /** Rises when storage is found cleared. */
   private epoch = 0
 
-  constructor(store: Store, catalog: Catalog, host: Host) {
+  constructor(store: Store, catalog: Catalog, indexes: readonly IndexDefinition[], host: Host) {
+    this.indexes = indexes
     this.store = store
     this.catalog = catalog
     this.local = new LocalWrites(store, catalog, host)
@@ -40,17 +43,23 @@ export class Writing {
   }
 
   slice(json: string | null): void {
-    if (json === null) [this.leading, this.leadingLength] = [[], 0]
-    else if ((this.leadingLength += json.length) <= LIMITS.writeBytes)
-      this.leading.push(JSON.parse(json) as Operation[])
+    if (json === null) this.bulk = undefined
+    else (this.bulk ??= new BulkInsert(this.catalog, this.indexes)).add(json)
   }
 
   write(intent: Intent, settle: Settle): void {
-    const operations = [...this.leading, intent.operations].flat()
-    const oversized = this.leadingLength > LIMITS.writeBytes
-    this.slice(null)
-    if (oversized) return settle({ error: tooLarge() })
-    const entry = { request: { ...intent, operations }, settle }
+    const { bulk } = this
+    this.bulk = undefined
+    bulk?.add(JSON.stringify(intent.operations))
+    if (bulk && bulk.length > LIMITS.writeBytes) return settle({ error: tooLarge() })
+    const request: Request = bulk
+      ? {
+          ...intent,
+          operations: async () => bulk.operations(),
+          shortCut: (tx) => bulk.effects(tx, intent.time),
+        }
+      : intent
+    const entry = { request, settle }
     if (this.batch && this.batch.length < MAX_BATCH && this.batch[0]!.request.tab === intent.tab) {
       this.batch.push(entry)
       return

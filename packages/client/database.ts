@@ -6,6 +6,7 @@ import {
   mismatch,
   modelsOf,
   randomName,
+  stampOf,
   type CollectionSpec,
   type PresenceEntry,
   type Schema,
@@ -95,12 +96,17 @@ export function createDatabase<S extends Schema>(
 
   session.start(connect)
   const opened = session.request('open', [opening], (error) => {
+    session.recalled = undefined
     status.settle(error)
     // From here on `ready` cannot tell that the engine is gone, and no call may be waiting.
     if (!error) session.onStop.add((expected) => expected || events.report(session.stopped))
   })
   session.drain()
   if (!session.refusal && !session.dormant) {
+    const stamp = stampOf(opening)
+    session.recalled = environment
+      .recall?.()
+      .then((last) => (last.stamp === stamp ? last.results : undefined))
     if (stash) recoverIntents(session, stash)
     const setLeaving = (value: boolean): void => {
       leaving = value

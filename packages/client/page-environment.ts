@@ -1,5 +1,6 @@
 import { systemHost } from '../model/index.js'
 import type { Environment, PageEvents, Stash } from './environment.js'
+import { recall } from './recall.js'
 
 /**
  * How long a hidden page puts off its freezing, for the worker to get out of any transaction.
@@ -12,6 +13,7 @@ export function pageEnvironment(name: string): Environment {
     host: systemHost,
     dormant: !globalThis.document && !('indexedDB' in globalThis),
     stash: localStash(name),
+    recall: () => recall(name),
     listen,
     storage: globalThis.navigator?.storage,
   }

@@ -6,6 +6,7 @@ import {
   type Calls,
   type EngineEvent,
   type Host,
+  type LastResults,
   type Patch,
   type Report,
 } from '../model/index.js'
@@ -32,6 +33,8 @@ export class Session {
   readonly updates = new Set<() => void>()
   readonly notices = new Set<() => void>()
   readonly onStop = new Set<(expected: boolean) => void>()
+  /** The results that a tab last showed. Dropped once the engine answers, or is sent a change. */
+  recalled: Promise<LastResults['results'] | undefined> | undefined
   /** Why new calls are refused. */
   refusal: TidemarkError | undefined
   /** Why the engine is gone. While closing, calls are refused before it is. */
@@ -107,6 +110,7 @@ export class Session {
       const refusal = direct ? this.stopped : this.refusal
       if (refusal) return answer(refusal)
       if (this.dormant) return
+      if (/^(write|import)$/.test(name)) this.recalled = undefined
       const call = { id: this.nextId(), name, args } as Call
       const send = (): void => void (this.stopped || this.#port!.send(call))
       this.#answers.set(call.id, answer)
@@ -117,6 +121,7 @@ export class Session {
 
   /** Runs `job` in its turn. Later calls wait until it is done. */
   hold(job: () => Promise<void>): void {
+    this.recalled = undefined
     if (!this.dormant) this.#queue.push(job)
   }
 

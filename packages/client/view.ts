@@ -2,11 +2,13 @@ import {
   compareRows,
   compileCondition,
   fromFailure,
+  keyOfResult,
   type Patch,
   type QuerySpec,
   type Row,
   type TidemarkError,
 } from '../model/index.js'
+import { freeze } from './freeze.js'
 import type { Feed } from './live.js'
 import type { Known } from './predict.js'
 import type { Scope } from './scope.js'
@@ -30,6 +32,9 @@ export class View implements Watcher, Overlay, Feed<readonly Row[] | number> {
   #compare: (a: Row, b: Row) => number
   #matches: (row: Known) => boolean
   #state: 'loading' | 'presumed' | 'loaded' = 'loading'
+
+  /** The confirmed rows are those that a tab last showed. */
+  #recalled = false
 
   #confirmed = new Map<string, Row>()
   /** Where pending writes differ from the confirmed rows. Null hides one. */
@@ -67,6 +72,14 @@ export class View implements Watcher, Overlay, Feed<readonly Row[] | number> {
       if (!this.error) this.end(error, true)
       session.publish()
     })
+    void session.recalled?.then((results) => {
+      const put = results?.get(keyOfResult(scope.through(query))!)
+      if (!put || this.#state !== 'loading' || this.error || !session.watchers.has(this.#watch))
+        return
+      this.patch({ watch: this.#watch, put: put.map(freeze) })
+      this.#recalled = true
+      session.publish()
+    })
   }
 
   /** Shows `rows` and the pending writes until the engine replies. */
@@ -88,6 +101,10 @@ export class View implements Watcher, Overlay, Feed<readonly Row[] | number> {
     this.error = error && fromFailure(error)
     this.#session.notices.add(this.#changed)
     if (error) return
+    // The engine's first patch is its whole result.
+    if (this.#recalled)
+      drop = [...this.#confirmed.keys()].filter((id) => !put.some((row) => row.id === id))
+    this.#recalled = false
     if (this.#state !== 'loaded') this.#load()
     this.#count = count ?? this.#count
     for (const id of drop) {

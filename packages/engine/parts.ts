@@ -4,6 +4,7 @@ import { eventsOf } from './events.js'
 import { newDatabase, openStore } from './opening.js'
 import type { Platform } from './platform.js'
 import { type Index, indexesOf } from './query/index-key.js'
+import { Keeping } from './query/keeping.js'
 import { Watches } from './query/watches.js'
 import { Catalog } from './records/catalog.js'
 import { Replication } from './replication/replication.js'
@@ -33,6 +34,7 @@ export class Parts {
   /** This tab is the one that destroys the database. */
   destroying = false
   private readonly tabs: Tabs
+  private readonly keeping: Keeping
   private unreported: Advance[] = []
   private storageFailure: Failure | undefined
   private cancelPoll: (() => void) | undefined
@@ -64,6 +66,7 @@ export class Parts {
     this.watches = new Watches(store, catalog, (draft) =>
       this.writing.drafts.view(store.state, draft),
     )
+    this.keeping = new Keeping(store, this.watches, platform.background, options)
     this.upkeep = new Upkeep(store, platform, indexes)
     this.replication = new Replication({
       platform,
@@ -111,6 +114,7 @@ export class Parts {
     this.phase = 'closed'
     this.cancelPoll?.()
     this.upkeep.stop()
+    this.keeping.stop()
     this.replication.close()
   }
 
@@ -181,6 +185,7 @@ export class Parts {
         }
       }
       reporter.release()
+      if (this.phase === 'open') this.keeping.poke()
     }
   }
 }

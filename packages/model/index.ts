@@ -30,3 +30,4 @@ export {
 } from './schema.js'
 export type * from './spec.js'
 export { isOrderable, isPlain, parseStoredKey, storedKey } from './stored-key.js'
+export * from './last-results.js'

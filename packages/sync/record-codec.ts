@@ -105,6 +105,10 @@ export interface RecordSummary {
   endedAt: number | undefined
 }
 
+export function summaryOf({ version, lives, ended, endedAt }: RecordState): RecordSummary {
+  return { version, alive: lives.length > 0, endedAt: ended.size ? endedAt : undefined }
+}
+
 /** Records that stand together were often written together. */
 let recent: { head: string; version: VClock } | undefined
 

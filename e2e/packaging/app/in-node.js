@@ -8,7 +8,7 @@ import { webrtc } from 'tidemark/webrtc'
 import { checked as schema } from './schema.js'
 
 for (const name of ['TidemarkError', 'check', 'collection', 'defineSchema', 'field', 'op']) {
-  assert.equal(node[name], page[name], name)
+  assert.equal(Reflect.get(node, name), Reflect.get(page, name), name)
 }
 for (const imported of [VClock, createNetwork, webrtc]) assert.equal(typeof imported, 'function')
 

@@ -15,6 +15,8 @@ export interface LiveResult {
   load(records: Snapshot): Promise<void>
   /** Returns whether the change may matter. */
   change(change: RowChange): boolean
+  /** What the page has been told, for a result with a limit. */
+  shown?(): Row[]
   /** What the page has not been told, reading more rows if too many have left. */
   patch(records: Snapshot): Promise<Omit<Patch, 'watch'> | undefined>
 }
@@ -138,6 +140,10 @@ class LiveWindow implements LiveResult {
     )
     for (const id of this.told.keys()) if (!shown.has(id)) shown.set(id, null)
     return tell(this.told, shown)
+  }
+
+  shown(): Row[] {
+    return this.rows.slice(0, this.limit)
   }
 
   private hold(rows: Row[], all: boolean): void {

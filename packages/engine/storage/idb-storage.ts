@@ -7,7 +7,7 @@ import {
   unwrap,
   wrap,
 } from 'idb'
-import { TidemarkError } from '../../model/index.js'
+import { idbNameOf, LAST_RESULTS_KEY, TidemarkError } from '../../model/index.js'
 import {
   fileOfPage,
   newerFormat,
@@ -59,7 +59,7 @@ export async function openIdbStorage(
   held: () => Promise<void> | undefined,
 ): Promise<Storage> {
   let closing = false
-  const idbName = `tidemark:${name}`
+  const idbName = idbNameOf(name)
   const connect = async (): Promise<IDBPDatabase<Layout>> =>
     // At whatever version it has, so that even a later release's database can be destroyed.
     openDB<Layout>(idbName, undefined, {
@@ -107,7 +107,7 @@ export async function openIdbStorage(
   }
 
   // The transaction's end tells of every put, so none needs a promise and listeners of its own.
-  function putAll(tx: Writing, pages: Iterable<[string, string]>): void {
+  function putAll(tx: Writing, pages: Iterable<[string, unknown]>): void {
     let store: IDBObjectStore | undefined
     for (const [key, text] of pages) (store ??= unwrap(tx).objectStore('pages')).put(text, key)
   }
@@ -166,6 +166,7 @@ export async function openIdbStorage(
         ['log', 'pages'],
         (tx, requests) => {
           requests.push(tx.objectStore('log').delete(IDBKeyRange.upperBound(position, true)))
+          if (position) requests.push(tx.objectStore('pages').delete(LAST_RESULTS_KEY))
           for (const file of files) {
             requests.push(tx.objectStore('pages').delete(IDBKeyRange.bound(`${file}/`, `${file}0`)))
           }
@@ -175,11 +176,18 @@ export async function openIdbStorage(
 
     files: () =>
       read('pages', ({ store }) => store.getAllKeys()).then(
-        (keys) => [...new Set((keys as string[]).filter((k) => k !== FLUSH_KEY).map(fileOfPage))],
+        (keys) => [
+          ...new Set((keys as string[]).filter((key) => key.includes('/')).map(fileOfPage)),
+        ],
         translate,
       ),
 
     flush: () => write(['pages'], (tx) => putAll(tx, [[FLUSH_KEY, '']]), 'strict').catch(translate),
+
+    keepResults: (results) =>
+      write(['pages'], (tx) => putAll(tx, [[LAST_RESULTS_KEY, results]]), 'relaxed').catch(
+        translate,
+      ),
 
     close: () => db.close(),
 

@@ -1,4 +1,4 @@
-import { TidemarkError } from '../../model/index.js'
+import { type LastResults, TidemarkError } from '../../model/index.js'
 
 export interface LogRow {
   position: number
@@ -28,6 +28,8 @@ export interface Storage {
   files(): Promise<string[]>
   /** Makes every earlier commit survive a power cut. */
   flush(): Promise<void>
+  /** Where a page can read storage for itself. They are dropped when the log is next trimmed. */
+  keepResults?(results: LastResults): Promise<void>
   /** Gives freed space back to the system, where that takes asking. */
   shrink?(): Promise<void>
   close(): void

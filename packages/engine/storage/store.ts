@@ -87,6 +87,10 @@ export class Store {
     return this.tabs.self
   }
 
+  get keepsResults(): boolean {
+    return !!this.connection?.keepResults
+  }
+
   get storage(): Storage {
     if (this.connection) return this.connection
     throw this.closed ? closedError() : new StorageFault('the connection was closed')

@@ -9,6 +9,7 @@ import type { Store } from './store.js'
 import { TombstoneSweep } from './tombstones.js'
 
 const IDLE_MS = 1000
+const FILLING_RUNS = 32
 const STRAYS_AFTER_MS = 60_000
 /** A younger file that nothing refers to may be another tab's work in progress. */
 const STRAY_AGE_MS = 60 * 60 * 1000
@@ -94,6 +95,8 @@ export class Upkeep {
     const { state } = store
     const { runs } = state.records
     if (this.rewriting || state.meta.damaged || (!idle && state.log.entries)) return
+    // A first sync writes runs that do not overlap, and merging them would only slow it.
+    if (state.meta.fill && runs.length < FILLING_RUNS) return
     const sweep = new TombstoneSweep(state, this.platform.host.now(), false)
     const count =
       idle && worthSweeping(runs, sweep)

@@ -5,6 +5,7 @@ import {
   effectiveDelta,
   encodeRecord,
   isStorable,
+  summaryOf,
 } from '../../sync/index.js'
 import type { Catalog } from '../records/catalog.js'
 import { lostValues } from '../records/conflicts.js'
@@ -41,7 +42,12 @@ export async function stageArrivals(
     if (delta === NO_RECORD) return
     const state = joinRecords(local, delta)
     const asSent = state === incoming && text && isStorable(text, state)
-    const cell: Cell = { key, text: asSent ? text : encodeRecord(state), row: undefined }
+    const cell: Cell = {
+      key,
+      text: asSent ? text : encodeRecord(state),
+      row: undefined,
+      summary: summaryOf(state),
+    }
     const unchanged = cell.text === (before?.text ?? '')
     // Even what changes nothing now will count, if a write that hides it is taken back.
     if (isUnconfirmed(local.version, tx.meta)) {

@@ -64,20 +64,20 @@ export function encodeInclude(scope: Scope, spec: CollectionSpec, include: unkno
 }
 
 /**
- * Joins a query's rows with their related records, which further queries watch. With `presume`,
- * a new row shows at once if the page can tell what it relates to.
+ * Joins a query's rows with their related records, which further queries watch. A `live` join
+ * shows pending writes, and a new row at once if the page can tell what it relates to.
  */
 export function openJoin(
   scope: Scope,
   query: QuerySpec,
   relations: Relation[],
   changed: () => void,
-  presume?: boolean,
+  live?: boolean,
 ): Feed<readonly Row[]> {
-  const base = new View(scope, query, changed)
+  const views = new Set<View>()
+  const base = watch(query)
   const joins = relations.map((relation) => ({ ...relation, batches: new Map<string, Batch>() }))
   const joined = new WeakMap<Row, Row>()
-  const views = new Set([base])
   const valuesOfViews = (): unknown[] => Array.from(views, (view) => view.value())
   /** What `result` was last worked out from. */
   let inputs: unknown[] | undefined
@@ -86,6 +86,13 @@ export function openJoin(
   type Join = (typeof joins)[number]
   const keyOf = (join: Join, row: Row): string | null | undefined =>
     row[join.by === 'id' ? join.name : 'id'] as string
+
+  function watch(spec: QuerySpec): View {
+    const view = new View(scope, spec, changed)
+    if (!live) scope.table(spec.collection).queries.delete(view)
+    views.add(view)
+    return view
+  }
 
   /** Watches only the keys that are new, so that one more row does not reload the rest. */
   function cover(join: Join, rows: readonly Row[]): void {
@@ -107,15 +114,10 @@ export function openJoin(
         ? { op: 'eq', field: by, value: keys[0]! }
         : { op: 'in', field: by, values: keys }
       const where: Condition = related.where ? { op: 'and', of: [test, related.where] } : test
-      const view = new View(
-        scope,
-        { ...related, where, limit: apart ? related.limit : undefined },
-        changed,
-      )
+      const view = watch({ ...related, where, limit: apart ? related.limit : undefined })
       const batch = { view, keys }
-      views.add(view)
       for (const key of keys) batches.set(key, batch)
-      if (!presume || !result) continue
+      if (!live || !result) continue
       // Nothing saved refers to a record that is still being inserted.
       const known = keys.map((key) =>
         by === 'id'
@@ -180,13 +182,15 @@ export function openJoin(
 }
 
 /** Reads through watches, so that the rows and their related records are of one moment. */
-export function readJoin(
+export async function readJoin(
   scope: Scope,
   query: QuerySpec,
   relations: Relation[],
 ): Promise<readonly Row[]> {
+  // Unlike a watch, a read first takes in what other tabs have saved.
+  await scope.read({ ...query, limit: 0 })
   return new Promise((resolve, reject) => {
-    let done = scope.session.dormant
+    let done = false
     const check = (): void => {
       if (done) return
       const rows = feed.value()
@@ -197,7 +201,6 @@ export function readJoin(
       if (rows) resolve(rows)
       else reject(error)
     }
-    if (done) return
     const feed = openJoin(scope, query, relations, check)
     check()
   })

@@ -1,6 +1,6 @@
 import { describe, expect, test, vi } from 'vitest'
 import { LINGER_MS } from './live.js'
-import { issue, Scripted } from './fixtures/scripted-engine.js'
+import { issue, microtasks, Scripted } from './fixtures/scripted-engine.js'
 
 test('equal queries are one object with one watch', () => {
   const engine = new Scripted()
@@ -149,6 +149,8 @@ describe('include', () => {
     const result = engine.db.collections.issues
       .query({ include: { comments: { from: 'comments', by: 'issue', limit: 1 } } })
       .get()
+    engine.answer('read')
+    await microtasks()
     engine.load({ put: [issue('a'), issue('b')] })
     engine.load({ put: [comment('c1', 'a')] })
     engine.load({ put: [comment('c2', 'b')] })

@@ -69,13 +69,12 @@ export class View implements Watcher, Overlay, Feed<readonly Row[] | number> {
     else table.records.set(id, this)
     session.watchers.set(this.#watch, this)
     session.call('watch', scope.through(query), this.#watch).catch((error: TidemarkError) => {
-      if (!this.error) this.end(error, true)
+      if (!this.error) this.end(error)
       session.publish()
     })
     void session.recalled?.then((results) => {
       const put = results?.get(keyOfResult(scope.through(query))!)
-      if (!put || this.#state !== 'loading' || this.error || !session.watchers.has(this.#watch))
-        return
+      if (!put || !session.recalled || !session.watchers.has(this.#watch)) return
       this.patch({ watch: this.#watch, put: put.map(freeze) })
       this.#recalled = true
       session.publish()
@@ -139,7 +138,7 @@ export class View implements Watcher, Overlay, Feed<readonly Row[] | number> {
   }
 
   /** A loaded result that the app itself ended keeps its last value, and reports nothing. */
-  end(error: TidemarkError, expected: boolean): void {
+  end(error: TidemarkError, expected?: boolean): void {
     if (expected && this.#state === 'loaded') return
     this.error = error
     this.#session.notices.add(this.#changed)

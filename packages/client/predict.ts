@@ -69,7 +69,10 @@ function applyEdit(type: ValueType, value: unknown, edit: Edit): unknown {
     if (type.growOnly && after < before) throw REFUSED
     return after / scale
   }
-  if (typeof edit !== 'object' || !edit) return decodeScalar(type, edit)
+  if (typeof edit !== 'object' || !edit) {
+    const assigned = decodeScalar(type, edit)
+    return type.kind === 'custom' ? type.merge!(value, value, assigned) : assigned
+  }
   if (edit.op === 'all')
     return edit.edits.reduce((result, part) => applyEdit(type, result, part), value)
   if (edit.op === 'unset' || edit.op === 'reset' || edit.op === 'increment') return emptyValue(type)

@@ -22,6 +22,8 @@ export function createDraft(
   /** The edits that the engine has not refused, in order. */
   const edits = new Set<Operation[]>()
   const committed = defer<number>()
+  const abandon = (): void => committed.resolve(Promise.reject(scope.refusal))
+  session.onStop.add(abandon)
 
   const sink: Sink = {
     now: submitter.now,
@@ -49,6 +51,7 @@ export function createDraft(
 
   function end(): void {
     scope.ended = closedError('draft')
+    session.onStop.delete(abandon)
     for (const { queries, records } of scope.tables.values()) {
       for (const view of [...queries, ...records.values()] as View[]) {
         view.end(scope.ended, true)
@@ -74,7 +77,7 @@ export function createDraft(
     discard() {
       if (scope.ended) return
       end()
-      committed.resolve(Promise.reject(scope.ended))
+      abandon()
       session.tell('discardDraft', id)
       session.publish()
     },

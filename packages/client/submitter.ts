@@ -122,16 +122,22 @@ export class Submitter implements Sink {
     return createWrite(session, moved, saved)
   }
 
-  bulk(inserts: Iterator<Operation>, ids: string[], length: number): Write<string[]> | undefined {
+  bulk(
+    inserts: Iterator<Operation>,
+    ids: string[],
+    length: number,
+    subject: Subject,
+  ): Write<string[]> | undefined {
     const { session } = this.#scope
     if (this.#joined || session.refusal) return undefined
     let slice: Slice
     try {
       slice = takeSlice(inserts, length > SLICE.records ? SMALL_SLICE : SLICE.records)
     } catch (error) {
-      return failedWrite(session, error)
+      return failedWrite(session, error, subject)
     }
-    if (!slice.text) return this.write((operations) => (operations.push(...slice.operations), ids))
+    if (!slice.text)
+      return this.write((operations) => (operations.push(...slice.operations), ids), subject)
 
     const header = this.header()
     const answer = defer<unknown>()
@@ -170,6 +176,7 @@ export class Submitter implements Sink {
       session,
       saved.then(() => ids),
       saved,
+      subject,
     )
   }
 

@@ -21,7 +21,12 @@ export interface Sink {
   newId(): string
   write<T>(build: Build<T>, subject?: Subject): Write<T>
   /** Takes inserts that may be too many to read at once. `length` is 0 when unknown. */
-  bulk?(inserts: Iterator<Operation>, ids: string[], length: number): Write<string[]> | undefined
+  bulk?(
+    inserts: Iterator<Operation>,
+    ids: string[],
+    length: number,
+    subject: Subject,
+  ): Write<string[]> | undefined
 }
 
 interface Options {
@@ -29,7 +34,7 @@ interface Options {
   flags?: unknown
 }
 
-export interface AnyWriter {
+interface AnyWriter {
   insert(record: unknown, options?: Options): Write<string>
   upsert(record: unknown, options?: Options): Write<string>
   insertMany(records: Iterable<unknown>): Write<string[]>
@@ -104,12 +109,13 @@ export function createWriter(sink: Sink, model: CollectionModel): AnyWriter {
     insertMany(records) {
       const ids: string[] = []
       const inserts = createEach(records, ids)
+      const subject = { collection }
       return (
-        sink.bulk?.(inserts, ids, Array.isArray(records) ? records.length : 0) ??
+        sink.bulk?.(inserts, ids, Array.isArray(records) ? records.length : 0, subject) ??
         sink.write((operations) => {
           for (const operation of inserts) operations.push(operation)
           return ids
-        })
+        }, subject)
       )
     },
   }

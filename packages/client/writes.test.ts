@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest'
+import { describe, expect, test, vi } from 'vitest'
 import { op, TidemarkError } from '../model/index.js'
 import { issue, microtasks, Scripted } from './fixtures/scripted-engine.js'
 import { STASH_LIMIT } from './stash.js'
@@ -123,6 +123,21 @@ describe('a large insertMany', () => {
     expect(engine.db.status.current.unsaved).toBe(1)
   })
 
+  test('names its collection in the error event, however it fails', async () => {
+    const engine = new Scripted()
+    const { issues } = engine.db.collections
+    const collections = []
+    engine.db.on('error', ({ collection }) => collections.push(collection))
+    issues.insertMany([{ title: 1 }])
+    issues.insertMany(titles(1))
+    engine.answer('write', { error: failure('quota') })
+    issues.insertMany(titles(SLICE.records + 1))
+    engine.answer('slice', { error: failure('quota') })
+    await microtasks()
+    engine.host.advance(0)
+    expect(collections).toEqual(['issues', 'issues', 'issues'])
+  })
+
   test('settles when the engine dies halfway', async () => {
     const engine = new Scripted()
     engine.db.on('error', () => {})
@@ -151,6 +166,16 @@ describe('a draft', () => {
     expect(outside.seen.at(-1).votes).toBe(1)
     expect(engine.sent('write')[0].args).toMatchObject([{ operations: [{ id: 'a' }] }, id])
     expect(engine.sent('unwatch')[0].args).toEqual([inside.watch])
+  })
+
+  test('settles what waits for its commit when the database closes first', async () => {
+    const engine = new Scripted()
+    const failed = vi.fn()
+    engine.db.draft().collections.issues.insert({ title: '' }).synced().catch(failed)
+    engine.answer('editDraft')
+    void engine.db.close()
+    engine.answer('close')
+    await expect.poll(() => failed.mock.calls).toMatchObject([[{ code: 'closed' }]])
   })
 
   test('refuses use once it has ended', async () => {

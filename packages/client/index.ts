@@ -1,6 +1,5 @@
 export type { DatabaseOptions } from './api.js'
 export { createDatabase, type Internals } from './database.js'
-export type { Connect, EnginePort, Environment, PageEvents, Stash } from './environment.js'
+export type { PageEvents } from './environment.js'
 export { connectLocal } from './local-port.js'
 export * from './public.js'
-export { STASH_LIMIT } from './stash.js'

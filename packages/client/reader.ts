@@ -14,7 +14,7 @@ import { createLive, type Feed } from './live.js'
 import type { Scope } from './scope.js'
 import { View } from './view.js'
 
-export interface Reader {
+interface Reader {
   record(id: string): Live<Row | null>
   get(id: string): Promise<Row | null>
   query(input?: QueryInput & { include?: unknown }): LiveQuery<unknown>

@@ -5,7 +5,7 @@ import type { Session } from './session.js'
 
 type Reported = Report['status']
 
-export interface StatusKeeper {
+interface StatusKeeper {
   live: Live<Status>
   /** Takes the engine's status. Without one, only recounts the unsaved writes. */
   update(reported?: Reported): void

@@ -53,6 +53,8 @@ export class Upkeep {
   /** Leaves one run, with no tombstone that can go. */
   async compact(): Promise<void> {
     const { store } = this
+    // Writes still in the log are only estimated, so fold them before the outbox is cut to size.
+    await store.transact((tx) => tx.base.steps.length && tx.checkpoint())
     do {
       await store.transact((tx) => {
         tx.boundOutbox(store.tuning.idleOutboxBytes / 16)

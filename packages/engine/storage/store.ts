@@ -11,7 +11,7 @@ import type { IndexDefinition } from './run.js'
 import { Scratch } from './scratch.js'
 import { Damage } from './seal.js'
 import { isCheckpoint, type Logged, replay, type State, stateOf } from './state.js'
-import { type LogRow, type Storage, StorageFault } from './storage.js'
+import { type Storage, StorageFault } from './storage.js'
 import { Transaction } from './transaction.js'
 
 /** One or more commits, of this tab or another. */
@@ -59,6 +59,8 @@ export class Store {
   private readonly courtesy: Courtesy
   private readonly hints = new Map<number, { database: string; text?: string }>()
   private connection: Storage | undefined
+  /** What the log gained, as read when the connection was going. */
+  private lastEntries: Promise<Logged[]> | undefined
   private queue: Promise<unknown> = Promise.resolve()
   private hintsQueued = false
   private durable = 0
@@ -289,16 +291,26 @@ export class Store {
   private lost(storage: Storage | undefined): void {
     if (!storage || storage !== this.connection) return
     const { position } = this.state ?? { position: 0 }
-    const last = storage.readLog(position).catch((): LogRow[] => [])
+    this.lastEntries = storage
+      .readLog(position)
+      .then((rows) => entriesAfter(position, rows))
+      .catch(() => [])
     this.connection = undefined
-    this.inTurn(async () => {
-      const entries = entriesAfter(position, await last)
-      if (entries.length && replay(this.state, entries).meta.destroyed) this.advance(entries, true)
-    }).catch(() => {})
     this.quietly(async () => {})
   }
 
+  /** Opening a database that was destroyed would make it again. */
+  private async heedDestroy(): Promise<void> {
+    const entries = await this.lastEntries
+    this.lastEntries = undefined
+    if (entries?.length && replay(this.state, entries).meta.destroyed) this.advance(entries, true)
+    else this.takeHints()
+    if (this.closed) throw closedError()
+  }
+
   private async connect(): Promise<void> {
+    if (this.state) await this.heedDestroy()
+
     const { name, durability } = this.options
     const onLost = (): void => this.lost(this.connection)
     const open = (): Promise<Storage> =>

@@ -118,3 +118,31 @@ test('an export made during a first sync imports only as a copy', async () => {
   const file = await filling.export()
   expect((await failure(() => target.import(file))).message).toContain('during a first sync')
 })
+
+test('a tab that is in the middle of a write does not make a destroyed database again', async () => {
+  const disk = emptyDisk()
+  let loseConnection: () => void
+  let failWrite: (() => void) | undefined
+  const destroyer = device(schema, {
+    disk,
+    wrap: ({ destroy }) => ({ destroy: () => (loseConnection(), destroy()) }),
+  })
+  await destroyer.ready
+  const other = device(schema, {
+    disk,
+    wrap({ append }, onLost) {
+      loseConnection = onLost
+      const hang = () =>
+        new Promise<boolean>((_, fail) => (failWrite = () => fail(new StorageFault('closed'))))
+      return { append: (...args) => (failWrite ? append(...args) : hang()) }
+    },
+  })
+  const errors = heard(other, 'error')
+  const write = failure(() => other.collections.notes.insert({}))
+  await until(() => failWrite)
+  await destroyer.destroy()
+  failWrite!()
+  expect((await write).code).toBe('closed')
+  expect(errors).toMatchObject([{ error: { code: 'closed' } }])
+  expect(disk.log.size).toBe(0)
+})

@@ -46,7 +46,7 @@ export interface DeviceOptions extends Partial<Omit<DatabaseOptions, 'schema'>> 
   tuning?: Partial<Tuning>
   host?: Partial<Host>
   /** Stands between the engine and its disk. */
-  wrap?(storage: Storage): Partial<Storage>
+  wrap?(storage: Storage, onLost: () => void): Partial<Storage>
 }
 
 let lastTime = 0
@@ -65,7 +65,7 @@ export function device<S extends Schema>(schema: S, options: DeviceOptions = {})
     host,
     background: host.after,
     compression: streamCompression,
-    openStorage: async () => ({ ...storage, ...wrap?.(storage) }),
+    openStorage: async ({ onLost }) => ({ ...storage, ...wrap?.(storage, onLost) }),
     shared: false,
     tuning,
   }

@@ -58,8 +58,18 @@ const findPageModules: Plugin = {
   },
 }
 
+/** The engine asks `broadcast-channel` for its native method, and never runs its fallbacks. */
+const dropChannelFallbacks: Plugin = {
+  name: 'drop-channel-fallbacks',
+  apply: 'build',
+  transform(code, id) {
+    if (!/broadcast-channel[\\/].*method-chooser/.test(id)) return undefined
+    return code.replace(/import \{ (?!Native)(\w+Method) \} from .*/g, 'var $1;')
+  },
+}
+
 export default defineConfig({
-  plugins: [findPageModules],
+  plugins: [findPageModules, dropChannelFallbacks],
   environments: {
     // One build for all entry points, so that those in one realm share their classes. What the page
     // shares with the others is one file, so that it starts from two.

@@ -3,6 +3,7 @@ import { op } from '../client/node.js'
 import { VClock } from '../crdt/index.js'
 import { byName, device, eventually, serve, temporary, titles } from './fixtures/rig.js'
 import { WireDevice } from './fixtures/wire-device.js'
+import { memoryStore } from './internal.js'
 
 const failure = (db, expected) =>
   eventually(async () => expect((await db.status.get()).error).toMatchObject(expected))
@@ -291,9 +292,8 @@ describe('after the server is wiped', () => {
     const { two, server } = await wiped({ recoverUntil })
     await two.sync.resume()
     await eventually(async () => expect(await stored(server)).toMatchObject(whole))
-    await (
-      await WireDevice.connect(server.url, 'w', 'three')
-    ).closed
+    // Its token is still good, so it is told of no error.
+    expect(await (await WireDevice.connect(server.url, 'w', 'three')).closed).toBeUndefined()
     const late = await WireDevice.connect(server.url, 'w', 'three')
     expect((await late.next('hello')).server.access).toBe('write')
   })
@@ -311,7 +311,7 @@ describe('after the server is wiped', () => {
   })
 })
 
-test('a delete that is inferred from a listing is authorized, and skipped when refused', async () => {
+test('a delete that is inferred from a listing is authorized, and left to its author when refused', async () => {
   const authorize = ({ id, after }) => !!after || id !== 'guarded' || 'Keep it.'
   const server = await serve({ authenticate: byName, authorize })
   const owner = await WireDevice.connect(server.url, 'a', 'one')
@@ -323,6 +323,7 @@ test('a delete that is inferred from a listing is authorized, and skipped when r
   const ledger = new Map([
     [owner.writer, lineage(2)],
     [other.writer, lineage(1)],
+    ['absent-author', lineage(1)],
   ])
   const page = { type: 'page', ledger, forgotten: VClock.from({ [other.writer]: 1 }), records: [] }
   other.send({ type: 'have', tips: ledger })
@@ -332,4 +333,30 @@ test('a delete that is inferred from a listing is authorized, and skipped when r
   other.send(page)
   await other.deliver()
   expect((await stored(server)).map(({ id }) => id)).toEqual(['guarded', 'unseen'])
+})
+
+test('a refused delete that nobody else could deliver is kept and offered again', async () => {
+  const store = memoryStore()
+  const before = await serve({ store, authenticate: byName })
+  const [one, two] = ['one', 'two'].map((token) => device(before, { token }))
+  await one.collections.notes.insert({ id: 'x', title: 'x' }).synced()
+  await two.sync.settled()
+  const backup = store.snapshot()
+  await one.collections.notes.delete('x').synced()
+  await two.sync.settled()
+  await two.compact()
+  await Promise.all([one.sync.pause(), two.sync.pause(), before.close()])
+  store.restore(backup)
+  const server = await serve({
+    store,
+    port: before.port,
+    authenticate: byName,
+    authorize: ({ user }) => user === 'one' || 'Only its owner may.',
+    recoverUntil: Date.now() + 3_600_000,
+  })
+  await two.sync.resume()
+  await failure(two, { code: 'rejected', message: expect.stringContaining('Only its owner may.') })
+  await one.sync.resume()
+  await eventually(async () => expect(await stored(server)).toEqual([]))
+  await eventually(async () => expect((await two.status.get()).error).toBeUndefined())
 })

@@ -15,6 +15,8 @@ export interface Terms {
   access: Access
   /** When these terms end, and the device has to ask again. */
   until: number
+  /** They end with the recovery window, and the token is still good then. */
+  recovery?: true
 }
 
 const ACCESS: readonly unknown[] = ['read', 'write', 'relay']
@@ -37,7 +39,8 @@ export async function admit(
     fail('unauthorized', "Direct peers take each other's writes, so signalling needs write access.")
   }
   if (terms.access !== 'write' || now >= recoverUntil) return terms
-  return { ...terms, access: 'relay', until: Math.min(terms.until, recoverUntil) }
+  if (terms.until <= recoverUntil) return { ...terms, access: 'relay' }
+  return { ...terms, access: 'relay', until: recoverUntil, recovery: true }
 }
 
 async function authenticated(context: Context, space: string, token?: string): Promise<Terms> {

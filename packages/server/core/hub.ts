@@ -202,7 +202,7 @@ export class Hub {
   ): Promise<void> {
     this.expectOpen()
     const { context } = this
-    const { user, access, until } = terms
+    const { user, access, until, recovery } = terms
     if ((this.connectionsByUser.get(user!) ?? 0) >= context.limits.maxConnectionsPerUser) {
       fail(
         'limit',
@@ -216,7 +216,8 @@ export class Hub {
     this.count(user, 1)
     const details = { space: space.log.name, user, access }
     context.log({ level: 'debug', event: 'connected', ...details })
-    const expire = (): void => connection.close(new TidemarkError('unauthorized', EXPIRED))
+    const expire = (): void =>
+      connection.close(recovery ? undefined : new TidemarkError('unauthorized', EXPIRED))
     const cancel = at(context.host, until, expire)
     const error = await connection.closed
     cancel()
@@ -235,7 +236,7 @@ export class Hub {
 }
 
 /** Tells a device why it gets no session. */
-export async function turnAway(link: Link, error: TidemarkError, host: Host): Promise<void> {
+async function turnAway(link: Link, error: TidemarkError, host: Host): Promise<void> {
   const writer = link.writable.getWriter()
   let cancel!: () => void
   await new Promise<unknown>((resolve) => {

@@ -132,6 +132,7 @@ export class Refill implements Intake {
       const [stored, whole] = [decodeRecord(held.get(key)), decodeRecord(text)]
       // Absence is judged on the whole state: projecting drops lives that the sender does hold.
       const local = listed ? await this.withoutAbsent(key, stored, whole, listed, draft) : stored
+      if (!local) return false
       const incoming = sender.trusted ? whole : project(whole, (writer) => sender.wants(writer))
       // Without a new write in its version, no other device would ever be sent the change.
       const isNews = !clock.covers(incoming.version) && draft.clock.covers(incoming.version)
@@ -151,14 +152,17 @@ export class Refill implements Intake {
     return this.refusal === undefined && !this.signal.aborted
   }
 
-  /** Ends the lives that the sender has deleted and forgotten, if it may delete them. */
+  /**
+   * Ends the lives that the sender has deleted and forgotten, if it may delete them. Undefined when
+   * the refill has to be refused for that.
+   */
   private async withoutAbsent(
     key: string,
     local: RecordState,
     sent: RecordState,
     listed: VClock,
     draft: Draft,
-  ): Promise<RecordState> {
+  ): Promise<RecordState | undefined> {
     const gone = forgottenBy(sent, listed, local).filter((birth) => lifeOf(local, birth))
     if (!gone.length) return local
     const merged = joinRecords(
@@ -166,7 +170,12 @@ export class Refill implements Intake {
       ending(gone, Math.max(0, Math.floor(this.context.host.now()))),
     )
     const refusal = await this.judge.refusal(key, { local, merged, written: [] }, draft.clock)
-    return refusal === undefined ? merged : local
+    if (refusal === undefined) return merged
+    // The delete may be among the writes that are left for their authors to deliver.
+    if (!draft.clock.covers(listed)) return local
+    // Otherwise the clock would count it as stored, and nobody would ever send it again.
+    this.refusal = refusal
+    return undefined
   }
 }
 

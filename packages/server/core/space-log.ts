@@ -5,7 +5,7 @@ import { Draft } from './draft.js'
 import { type CommitNote, encodeNote, type Note } from './notes.js'
 import { SpaceState } from './space-state.js'
 
-export interface LogListener {
+interface LogListener {
   /** The state has moved on: by exactly these writes, if they are given. */
   advanced(writes: Draft['writes']): void
   /** The store has lost writes that it had. */

@@ -1,8 +1,9 @@
-import { cp, readFile, writeFile } from 'node:fs/promises'
+import { cp, mkdir, readFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { expect, test } from '@playwright/test'
 import { installApp, testViteAndNode, VITE } from './packaging/installed-app.js'
-import { ROOT, run } from './programs.js'
+import { problemsOf } from './page-problems.js'
+import { ROOT, run, type Server } from './programs.js'
 import { serveFolder } from './serve-folder.js'
 
 const app = installApp('pack', [VITE, '@types/node@20'])
@@ -51,4 +52,71 @@ test('its types compile in an app, and can be exported from one', async () => {
   expect(await readFile(join(app.folder, 'typed/typed.d.ts'), 'utf8')).toContain(
     'export declare const db',
   )
+})
+
+/** The first block of code in `language` on a page of the manual. */
+async function blockOf(page: string, language: string): Promise<string> {
+  const text = await readFile(join(ROOT, page), 'utf8')
+  return text.split(`\`\`\`${language}\n`)[1]!.split('```')[0]!
+}
+
+/** Builds and serves an example as it is written, but for the address of the sync server. */
+async function serveExample(name: string, html: string, code: string): Promise<Server> {
+  const folder = join(app.folder, name)
+  expect(code).toContain('ws://localhost:4600')
+  await mkdir(folder)
+  await writeFile(join(folder, 'index.html'), html)
+  await writeFile(join(folder, 'main.ts'), code.replace('ws://localhost:4600', app.sync))
+  await run(`npx --no vite build ${name}`, app.folder)
+  return serveFolder(join(folder, 'dist'))
+}
+
+test("the README's example runs to its end, and a second device gets its issue", async ({
+  browser,
+}) => {
+  const site = await serveExample(
+    'readme',
+    '<!doctype html><script type="module" src="/main.ts"></script>',
+    `${await blockOf('README.md', 'ts')}\ndocument.title = 'ended'`,
+  )
+  try {
+    for (const list of ['Works on a train: 1', 'Works on a train: 1\nWorks on a train: 1']) {
+      const page = await browser.newPage()
+      const problems = problemsOf(page)
+      let printed: string | undefined
+      page.on('console', (message) => message.type() === 'log' && (printed = message.text()))
+      await page.goto(site.url)
+      await expect(page).toHaveTitle('ended')
+      await expect.poll(() => printed).toBe(list)
+      expect(problems).toEqual([])
+      await page.close()
+    }
+  } finally {
+    await site.stop()
+  }
+})
+
+test('the app of "Getting started" adds up the presses of two devices', async ({ browser }) => {
+  const manual = 'docs/getting-started.md'
+  const site = await serveExample(
+    'groceries',
+    await blockOf(manual, 'html'),
+    await blockOf(manual, 'ts'),
+  )
+  const pages = [await browser.newPage(), await browser.newPage()] as const
+  try {
+    const problems = pages.map(problemsOf)
+    for (const page of pages) await page.goto(site.url)
+    await pages[0].getByRole('textbox').fill('Apples')
+    await pages[0].keyboard.press('Enter')
+    for (const page of pages) await page.getByRole('button', { name: '+1' }).click()
+    for (const page of pages) {
+      await expect(page.getByRole('listitem')).toHaveText('3 × Apples +1')
+      await expect(page.locator('#status')).toHaveText('synced, 0 to sync')
+    }
+    expect(problems.flat()).toEqual([])
+  } finally {
+    for (const page of pages) await page.close()
+    await site.stop()
+  }
 })

@@ -11,7 +11,7 @@ import { serveFolder } from '../serve-folder.js'
 const { devDependencies } = JSON.parse(await readFile(join(ROOT, 'package.json'), 'utf8'))
 export const VITE = `vite@${devDependencies.vite}`
 
-export interface InstalledApp {
+interface InstalledApp {
   folder: string
   /** The URL that `npx tidemark serve` printed. */
   sync: string
@@ -30,6 +30,7 @@ export function installApp(from: 'pack' | 'git', others: string[]): InstalledApp
         const problems = problemsOf(page)
         await page.goto(`${site.url}?sync=${app.sync}&space=${randomUUID()}`, { timeout: 120_000 })
         await expect(page.locator('output')).toHaveText('Hello 2 check-failed', { timeout: 60_000 })
+        await page.locator('aside').getByRole('button', { name: 'Inspect', exact: true }).click()
         await expect(page.getByLabel('Tidemark inspector')).toHaveCSS('position', 'fixed')
         await more?.()
         expect(problems).toEqual([])

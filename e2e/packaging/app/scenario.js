@@ -13,7 +13,8 @@ export async function scenario() {
     schema: checked,
     worker: () => new Worker(new URL('./worker.js', import.meta.url), { type: 'module' }),
   })
-  mountInspector(builtIn)
+  const parent = document.body.appendChild(document.createElement('aside'))
+  mountInspector(builtIn, { parent, open: false })
 
   const id = await builtIn.collections.notes.insert({ title: 'Hello' })
   await builtIn.collections.notes.update(id, { votes: op.increment(2) }).synced()

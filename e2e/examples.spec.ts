@@ -146,10 +146,27 @@ test.describe('tracker', () => {
 
     await button(a, 'Delete').click()
     await expect(rows(b)).toHaveCount(0)
+    await expect(b.getByRole('complementary')).toContainText('This issue has been deleted.')
     await button(a.getByRole('alert'), 'Undo').click()
     await expect(b.getByText('<b>Agreed</b>')).toBeVisible()
     await b.close()
     await expect(rows(a).getByRole('img', { name: /^Guest/ })).toHaveCount(0)
+  })
+
+  test('stops offering to undo a delete once another write is the last', async ({ device }) => {
+    const page = await device()
+    await page.clock.install()
+    await createIssue(page, 'Kept')
+    await createIssue(page, 'Deleted')
+    // With time stopped, only the write can take the offer away.
+    await page.clock.pauseAt(Date.now() + 60_000)
+    await button(rows(page).first(), 'Open').click()
+    await button(page, 'Delete').click()
+    const offer = button(page.getByRole('alert'), 'Undo')
+    await expect(offer).toBeVisible()
+    await button(page, 'Vote (0)').click()
+    await expect(button(page, 'Vote (1)')).toBeVisible()
+    await expect(offer).toBeHidden()
   })
 
   test('works from the keyboard', async ({ device }) => {

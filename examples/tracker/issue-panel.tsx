@@ -14,12 +14,19 @@ interface Props {
 
 export function IssuePanel({ id, onEdit, onClose }: Props): ReactNode {
   const { data: issue } = useLive(issues.record(id))
-  if (issue === null) return null
+
+  function remove(): void {
+    void deleteIssue(id)
+    onClose()
+  }
+
   return (
     <aside className="panel" aria-label="Issue">
       <header>
-        <button onClick={onEdit}>Edit</button>
-        <button className="danger" onClick={() => deleteIssue(id)}>
+        <button disabled={issue === null} onClick={onEdit}>
+          Edit
+        </button>
+        <button className="danger" disabled={issue === null} onClick={remove}>
           Delete
         </button>
         <Visitors issue={id} />
@@ -27,6 +34,7 @@ export function IssuePanel({ id, onEdit, onClose }: Props): ReactNode {
           <Icon name="close" />
         </button>
       </header>
+      {issue === null && <p className="empty">This issue has been deleted.</p>}
       {issue && (
         <article>
           <h2>{issue.title || 'Untitled'}</h2>
@@ -49,7 +57,7 @@ export function IssuePanel({ id, onEdit, onClose }: Props): ReactNode {
           <Thread issue={id} />
         </article>
       )}
-      <CommentForm key={id} issue={id} />
+      {issue !== null && <CommentForm key={id} issue={id} />}
     </aside>
   )
 }

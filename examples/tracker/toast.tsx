@@ -27,6 +27,14 @@ export function Toast(): ReactNode {
     return () => clearTimeout(timer)
   }, [message])
 
+  // Undo takes back the last write, so the offer ends when another follows the delete.
+  useEffect(() => {
+    if (!message?.undoable) return
+    return db.on('change', ({ origin, deleted }) => {
+      if (origin === 'local' && !deleted) setMessage(undefined)
+    })
+  }, [message])
+
   function undo(): void {
     void db.undo()
     setMessage(undefined)

@@ -6,7 +6,7 @@ interface Edit {
   patch: Patch
 }
 
-export interface Story {
+interface Story {
   name: string
   teaser: string
   a: Edit

@@ -7,7 +7,7 @@ const PAGE = 100
 /** The most pages that one read passes over, on the way to a distant row. */
 const STRIDE = 20
 
-export interface Window {
+interface Window {
   /** The position of the first row in the whole list. */
   start: number
   rows: readonly Issue[]

@@ -68,11 +68,16 @@ export class PeerClock {
     const news = new Map<string, Lineage | null>()
     for (const [writer, lineage] of offered) {
       const told = this.told.get(writer)
-      if (told?.n === lineage.n && tagAt(told, told.n) === tagAt(lineage, told.n)) continue
+      const sameTag = !!told && tagAt(told, told.n) === tagAt(lineage, lineage.n)
+      if (sameTag && told.n === lineage.n) continue
       this.told.set(writer, lineage)
-      // A peer that has acknowledged this replica's writes knows that it has them.
+      // A peer that has acknowledged this replica's writes knows that it has them. Under a new
+      // tag they may be reissued ones, and the peer still in dispute over the first issue.
       const known =
-        told && told.n < lineage.n && this.replica.owns(writer) && this.holds(writer) === lineage.n
+        sameTag &&
+        told.n < lineage.n &&
+        this.replica.owns(writer) &&
+        this.holds(writer) === lineage.n
       if (!known) news.set(writer, lineage)
     }
     for (const writer of this.told.keys()) {

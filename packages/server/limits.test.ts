@@ -1,5 +1,5 @@
 import { once } from 'node:events'
-import { createServer } from 'node:http'
+import { createServer, request as httpRequest } from 'node:http'
 import { deflateSync } from 'node:zlib'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { WebSocket, WebSocketServer } from 'ws'
@@ -9,7 +9,9 @@ import { byName, device, eventually, serve, titles } from './fixtures/rig.js'
 import { WireDevice } from './fixtures/wire-device.js'
 import { createSyncServer, sqlite } from './index.js'
 import { Hub, memoryStore } from './internal.js'
+import { Gate } from './node/gate.js'
 import { Pacer } from './node/pacer.js'
+import { settingsOf } from './node/settings.js'
 
 /** Resolves with the socket, or with the HTTP status that turned it away. */
 function socket(url, options) {
@@ -31,6 +33,19 @@ describe('who may connect', () => {
     ).rejects.toThrow('--insecure')
     expect((await serve()).url).toMatch(/^ws:\/\/127\.0\.0\.1:\d+$/)
   })
+
+  test.each([
+    ['this machine', { remoteAddress: '::ffff:127.0.0.1', localAddress: '::1' }, undefined],
+    ['a Unix socket', {}, undefined],
+    ['another machine', { remoteAddress: '192.0.2.1', localAddress: '192.0.2.2' }, 403],
+    ['a peer whose address went with its reset', { localAddress: '192.0.2.2' }, 403],
+  ])(
+    "without authentication, on an app's server, only this machine is served: %s",
+    (_, from, status) => {
+      const gate = new Gate(undefined, settingsOf({}))
+      expect(gate.obstacle({ headers: {}, socket: from }, true)?.[0]).toBe(status)
+    },
+  )
 
   test.each([
     [{}, 'http://localhost:5173', true],
@@ -184,6 +199,27 @@ describe('limits', () => {
     expect(server.metric('connections')).toBe(0)
   })
 
+  test.each([
+    ['open', Buffer.alloc(40_000), 400],
+    ['poll', Buffer.alloc(40_000), 400],
+    ['send', joinBatch([Buffer.alloc(32), Buffer.alloc(40_000)]), 410],
+  ])('the body of an HTTP %s without a link is not gathered', async (step, start, status) => {
+    const server = await serve()
+    const request = httpRequest(`${httpOf(server)}?tidemark=${step}`, { method: 'POST' })
+    onTestFinished(() => request.on('error', () => {}).destroy())
+    request.write(start)
+    // Well before the body's deadline.
+    const [response] = await once(request, 'response', { signal: AbortSignal.timeout(5000) })
+    expect(response.statusCode).toBe(status)
+  })
+
+  test('an HTTP upload that names no link has only the time of a handshake', async () => {
+    const server = await serve({ limits: { handshakeTimeoutMs: 100 } })
+    const request = httpRequest(`${httpOf(server)}?tidemark=send`, { method: 'POST' })
+    request.write('x')
+    await once(request, 'error', { signal: AbortSignal.timeout(10_000) })
+  })
+
   test('little waits for a reader that has stopped, and it then catches up', async () => {
     const hub = new Hub({ store: memoryStore(), host: systemHost, compression: streamCompression })
     onTestFinished(() => hub.close())
@@ -231,6 +267,21 @@ describe('operation', () => {
     expect((await once(new WebSocket(`ws://127.0.0.1:${server.port}/chat`), 'close'))[0]).toBe(4000)
     await server.close()
     expect(await get('/sync/health')).toBe('app /sync/health')
+  })
+
+  test("two attach to one server, and a socket that is neither's is closed", async () => {
+    const httpServer = createServer()
+    await once(httpServer.listen(0, '127.0.0.1'), 'listening')
+    onTestFinished(() => httpServer.close().closeAllConnections())
+    const [a, b] = [
+      await serve({ httpServer, path: '/a' }),
+      await serve({ httpServer, path: '/b' }),
+    ]
+    await device(a).collections.notes.insert({ title: 'x' }).synced()
+    await device(b).sync.settled()
+    expect([a, b].map((server) => server.metric('writes_stored_total'))).toEqual([1, 0])
+    const stray = new WebSocket(`ws://127.0.0.1:${a.port}/c`)
+    await once(stray, 'error', { signal: AbortSignal.timeout(10_000) })
   })
 
   test('a space that nobody uses takes no memory, and shutting down is no error to a device', async () => {

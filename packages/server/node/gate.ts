@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http'
+import type { Socket } from 'node:net'
 import { type Link, malformed } from '../../sync/index.js'
 import type { Introduction } from '../core/admission.js'
 import type { Hub } from '../core/hub.js'
@@ -8,10 +9,16 @@ import type { Settings } from './settings.js'
 export const FRAME_BYTES = 256 * 1024
 /** What may wait unread on a link. Each message counts for more, so that tiny ones are bounded too. */
 export const [UNREAD_BYTES, MESSAGE_COST] = [256 * 1024, 256]
-const INTRODUCTION_BYTES = 32 * 1024
+export const INTRODUCTION_BYTES = 32 * 1024
 
 export function isLoopback(host: string): boolean {
   return /^(localhost|.+\.localhost|(::ffff:)?127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host)
+}
+
+/** A Unix socket has neither address. A TCP socket loses only its peer's, when that resets it. */
+function isLocal(socket: Socket): boolean {
+  const { remoteAddress } = socket
+  return remoteAddress === undefined ? socket.localAddress === undefined : isLoopback(remoteAddress)
 }
 
 /** Who may connect at all, by either transport. */
@@ -35,7 +42,7 @@ export class Gate {
     const { origin } = request.headers
     const { localOnly, limits, log } = this.settings
     let obstacle: [number, string] | undefined
-    if (localOnly && !isLoopback(request.socket.remoteAddress ?? '::1')) {
+    if (localOnly && !isLocal(request.socket)) {
       obstacle = [403, 'Without authentication this server serves only its own machine.']
     } else if (origin !== undefined && !this.allows(origin)) {
       obstacle = [403, "This page's origin is not among the server's origins."]

@@ -2,10 +2,13 @@ import { randomBytes } from 'node:crypto'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { setTimeout as delay } from 'node:timers/promises'
 import { type CarriedLink, carriedLink, joinBatch, splitBatch } from '../../sync/index.js'
-import { FRAME_BYTES, type Gate, MESSAGE_COST, UNREAD_BYTES } from './gate.js'
+import { FRAME_BYTES, type Gate, INTRODUCTION_BYTES, MESSAGE_COST, UNREAD_BYTES } from './gate.js'
 import { Pacer } from './pacer.js'
 
-const MAX_BODY_BYTES = 3 * FRAME_BYTES
+const UPLOAD_BYTES = 3 * FRAME_BYTES
+const ID_LENGTH = 32
+/** Where a link's id lies in a body: after its length. */
+const [ID_START, ID_END] = [4, 4 + ID_LENGTH]
 const UNSENT_BYTES = 256 * 1024
 /** Under the time after which proxies give up on a request. */
 const POLL_MS = 20_000
@@ -55,16 +58,25 @@ export class HttpEndpoint {
     for (const request of this.reading) request.destroy()
   }
 
+  /** Anyone can send one, so it has the room and time of a handshake until it names a link. */
   private async body(request: IncomingMessage, step: string): Promise<Buffer> {
-    const ms = step === 'send' ? UPLOAD_MS : this.gate.settings.limits.handshakeTimeoutMs
-    const deadline = setTimeout(() => request.destroy(), ms)
+    const expire = (): void => void request.destroy()
+    let deadline = setTimeout(expire, this.gate.settings.limits.handshakeTimeoutMs)
+    let limit = ID_START + INTRODUCTION_BYTES
     const chunks: Buffer[] = []
     let size = 0
     this.reading.add(request)
     try {
       for await (const chunk of request as AsyncIterable<Buffer>) {
-        if ((size += chunk.length) > MAX_BODY_BYTES) throw new RangeError('The body is too large.')
         chunks.push(chunk)
+        if (step === 'send' && size < ID_END && size + chunk.length >= ID_END) {
+          const head = Buffer.concat(chunks, ID_END)
+          if (!this.links.has(head.toString('utf8', ID_START))) return head
+          clearTimeout(deadline)
+          deadline = setTimeout(expire, UPLOAD_MS)
+          limit = UPLOAD_BYTES
+        }
+        if ((size += chunk.length) > limit) throw new RangeError('The body is too large.')
       }
       return Buffer.concat(chunks)
     } finally {
@@ -78,7 +90,7 @@ export class HttpEndpoint {
     // Asked again, since others may have connected while the body came.
     const obstacle = gate.obstacle(request, true)
     if (obstacle) return refuse(response, ...obstacle)
-    const id = randomBytes(24).toString('base64url')
+    const id = randomBytes(ID_LENGTH).toString('base64url').slice(0, ID_LENGTH)
     const link = new PolledLink(Buffer.from(id), new Pacer(gate.settings.limits), () => {
       if (this.links.delete(id)) gate.open--
     })

@@ -177,10 +177,6 @@ class Routes {
 function attach(server: Server, routes: Routes): () => void {
   const emit = server.emit as (event: string, ...args: unknown[]) => boolean
   let attached = true
-  // Node emits `upgrade` only while it has a listener, and leaves the socket to it.
-  const unclaimed = (_: IncomingMessage, socket: Duplex): void => {
-    if (server.listenerCount('upgrade') === 1) socket.destroy()
-  }
   const filter = (event: string, ...args: unknown[]): boolean =>
     (attached &&
       event === 'upgrade' &&
@@ -196,6 +192,14 @@ function attach(server: Server, routes: Routes): () => void {
     server.off('upgrade', unclaimed)
     if (server.emit === filter) server.emit = emit
   }
+}
+
+/**
+ * Node emits `upgrade` only while it has a listener, and leaves the socket to it. All the sync
+ * servers on one `httpServer` share this one, so that none takes another for the app's.
+ */
+function unclaimed(this: Server, _: IncomingMessage, socket: Duplex): void {
+  if (this.listeners('upgrade').every((listener) => listener === unclaimed)) socket.destroy()
 }
 
 function pathOf({ url = '' }: IncomingMessage): string {

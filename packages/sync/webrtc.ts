@@ -49,10 +49,20 @@ export function webrtc(options: WebrtcOptions): Transport {
     typeof given === 'string' ? serverSignaling(serverUrl(given, 'ws'), token) : ownSignaling(given)
   return {
     async connect(context) {
-      // Shows a browser without WebRTC, or a wrong ICE server, as this transport's error.
-      new RTCPeerConnection({ iceServers }).close()
+      expectUsable(iceServers)
       await new Mesh(context, iceServers).run(signaling)
     },
+  }
+}
+
+/** Any other error than a `TidemarkError` would pass for the network's absence, and not show. */
+function expectUsable(iceServers: RTCIceServer[]): void {
+  if (typeof RTCPeerConnection === 'undefined')
+    fail('incompatible', 'This browser has no WebRTC. Turn it on, or use another transport.')
+  try {
+    new RTCPeerConnection({ iceServers }).close()
+  } catch (error) {
+    fail('invalid-value', `webrtc() cannot start. Check its \`iceServers\`: ${String(error)}`)
   }
 }
 

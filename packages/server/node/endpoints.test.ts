@@ -69,6 +69,23 @@ describe.each([
     await expect(attempt()).rejects.toThrow(/Cannot reach/)
   })
 
+  test('delivers what was written before a close, also while a read waits', async () => {
+    let served, link
+    const { url, urls, close } = await endpoints(async (given) => (served = given))
+    const { signal } = new AbortController()
+    transport(url).connect({ space: 's', signal, accept: (given) => (link = given) })
+    await vi.waitFor(() => expect(link && served).toBeTruthy())
+    const [writer, reader] = [link.writable.getWriter(), served.readable.getReader()]
+    link.readable.getReader().read()
+    if (transport === http) await vi.waitFor(() => expect(urls.join()).toContain('poll'))
+    for (const length of [100_000, 1]) await writer.write(new Uint8Array(length))
+    await writer.close()
+    const lengths = []
+    for (let bytes; (bytes = (await reader.read()).value);) lengths.push(bytes.length)
+    expect(lengths).toEqual([100_000, 1])
+    await close()
+  })
+
   test('holds a sender back until the server reads', async () => {
     let served, link
     const { url, close } = await endpoints(async (given) => (served = given))

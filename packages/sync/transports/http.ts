@@ -14,6 +14,7 @@ import {
 /** With one message on top, a request stays under the 1 MB that proxies allow by default. */
 const BATCH_BYTES = 256 * 1024
 const GONE = 410
+const LAST_UPLOAD_MS = 5000
 
 /** Syncs with a Tidemark server by long polling, for networks that block WebSockets. */
 export function http(url: string, { token }: ServerTransportOptions = {}): BuiltinTransport {
@@ -45,8 +46,7 @@ async function connect(
     if (!response.ok) throw new Error(`${url} answered with HTTP status ${response.status}.`)
     return splitBatch(body)
   }
-  const abort = (): void => stop.abort()
-  signal.addEventListener('abort', abort)
+  let sending: Promise<unknown> = Promise.resolve()
   try {
     const first = new TextEncoder().encode(await introduction(space, token, signal))
     const [id] = await inTime(post('open', [first]), url, signal).catch((error: unknown) => {
@@ -56,7 +56,6 @@ async function connect(
 
     let queue: Uint8Array[] = []
     let queuedBytes = 0
-    let sending: Promise<unknown> = Promise.resolve()
     // Not stopped with the rest: what was written before closing still goes out.
     const upload = (step: string, messages: Uint8Array[]): Promise<unknown> =>
       post(step, [id, ...messages], AbortSignal.timeout(60_000))
@@ -94,12 +93,14 @@ async function connect(
       if (!answer.length) carried.end()
       for (const message of answer.slice(1)) carried.receive(message)
     }
-    stop.signal.addEventListener('abort', carried.close)
+    signal.addEventListener('abort', carried.close, { signal: stop.signal })
     if (signal.aborted) return carried.close()
     accept(carried.link)
     await carried.closed
   } finally {
-    signal.removeEventListener('abort', abort)
-    abort()
+    // The server drops a link whose poll is cut, and would turn the last upload away.
+    const abort = (): void => stop.abort()
+    sending.then(abort, abort)
+    AbortSignal.timeout(LAST_UPLOAD_MS).addEventListener('abort', abort)
   }
 }

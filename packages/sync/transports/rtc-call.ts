@@ -7,7 +7,7 @@ export interface CallSignal {
   candidate?: RTCIceCandidateInit
 }
 
-export interface CallEvents {
+interface CallEvents {
   signal(signal: CallSignal): void
   linked(link: Link): void
   /** Called once. */

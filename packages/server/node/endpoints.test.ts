@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { describe, expect, test, vi } from 'vitest'
-import { http } from '../../sync/index.js'
+import { HEARTBEAT_MS, http } from '../../sync/index.js'
 import { nodeWebsocket } from '../../sync/node.js'
 import { transportConformance } from '../../testing/index.js'
 import { Gate } from './gate.js'
@@ -109,4 +109,15 @@ describe.each([
     abort.abort()
     await close()
   })
+})
+
+test("a WebSocket's frames cross a link of 40 kbit/s before it counts as silent", async () => {
+  let served, link
+  const { url, close } = await endpoints(async (given) => (served = given))
+  const { signal } = new AbortController()
+  nodeWebsocket(url).connect({ space: 's', signal, accept: (given) => (link = given) })
+  await vi.waitFor(() => expect(link && served).toBeTruthy())
+  for (const { maxMessageBytes } of [link, served])
+    expect((maxMessageBytes * 8) / 40).toBeLessThan(3 * HEARTBEAT_MS)
+  await close()
 })

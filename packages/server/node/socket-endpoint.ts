@@ -6,6 +6,8 @@ import { FRAME_BYTES, type Gate, MESSAGE_COST, UNREAD_BYTES } from './gate.js'
 import { Pacer } from './pacer.js'
 
 const UNSENT_BYTES = 64 * 1024
+/** Only a whole frame is a sign of life, so one must cross a slow link within a few heartbeats. */
+const SENT_FRAME_BYTES = 64 * 1024
 const CLOSE_MS = 1000
 
 /** The server's end of the `websocket` transport. */
@@ -78,7 +80,10 @@ export class SocketEndpoint {
         ws.close(1000)
         hungry()
       }
-      carried = directLink({ send: (bytes) => send(ws, socket, bytes), close, hungry }, FRAME_BYTES)
+      carried = directLink(
+        { send: (bytes) => send(ws, socket, bytes), close, hungry },
+        SENT_FRAME_BYTES,
+      )
       try {
         void gate.admit(carried.link, first)
       } catch {

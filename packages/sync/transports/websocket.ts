@@ -10,7 +10,8 @@ import {
   unreachable,
 } from './dial.js'
 
-const MESSAGE_BYTES = 256 * 1024
+/** Only a whole message is a sign of life, so one must cross a slow link within a few heartbeats. */
+const MESSAGE_BYTES = 64 * 1024
 const BUFFERED_BYTES = 256 * 1024
 /** A WebSocket has no event for an emptied buffer. */
 const BUFFER_POLL_MS = 5

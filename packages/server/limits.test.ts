@@ -4,9 +4,17 @@ import { deflateSync } from 'node:zlib'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { WebSocket, WebSocketServer } from 'ws'
 import { systemHost } from '../model/index.js'
-import { encodeMessage, http, joinBatch, streamCompression, WIRE_VERSION } from '../sync/index.js'
+import {
+  encodeMessage,
+  http,
+  joinBatch,
+  splitBatch,
+  streamCompression,
+  websocket,
+  WIRE_VERSION,
+} from '../sync/index.js'
 import { byName, device, eventually, serve, titles } from './fixtures/rig.js'
-import { WireDevice } from './fixtures/wire-device.js'
+import { dial, WireDevice } from './fixtures/wire-device.js'
 import { createSyncServer, sqlite } from './index.js'
 import { Hub, memoryStore } from './internal.js'
 import { Gate } from './node/gate.js'
@@ -24,6 +32,7 @@ function socket(url, options) {
   })
 }
 const httpOf = ({ url }) => url.replace('ws', 'http')
+const noise = () => crypto.getRandomValues(Buffer.alloc(60_000)).toString('base64')
 const INTRODUCTION = JSON.stringify({ space: 'team' })
 
 describe('who may connect', () => {
@@ -136,7 +145,6 @@ describe('limits', () => {
       ['a', 'b'].map((secret) => WireDevice.connect(server.url, secret)),
     )
     await fast.deliver()
-    const noise = () => crypto.getRandomValues(Buffer.alloc(60_000)).toString('base64')
     for (const id of ['1', '2', '3', '4', '5'])
       fast.send({ type: 'write', write: fast.write(id, { 's:title': noise() }) })
     await calm.next('write')
@@ -144,6 +152,19 @@ describe('limits', () => {
     expect(server.metric('writes_stored_total')).toBeLessThan(4)
     expect(server.metric('sessions')).toBe(2)
     fast.close()
+  })
+
+  test('an upload over its rate is answered only after the wait', async () => {
+    const server = await serve({ limits: { maxMessagesPerSecond: 100 } })
+    const post = (step, messages) =>
+      fetch(`${httpOf(server)}?tidemark=${step}`, { method: 'POST', body: joinBatch(messages) })
+    const opened = await post('open', [Buffer.from(INTRODUCTION)])
+    const [id] = splitBatch(new Uint8Array(await opened.arrayBuffer()))
+    const heartbeats = Array.from({ length: 260 }, (_, i) => Uint8Array.of(i % 64))
+    const start = performance.now()
+    expect((await post('send', [id, ...heartbeats])).status).toBe(200)
+    // 200 of them are the burst.
+    expect(performance.now() - start).toBeGreaterThan(500)
   })
 
   const hello = encodeMessage({ type: 'hello', version: WIRE_VERSION, space: 'team', replica: 'w' })
@@ -240,6 +261,42 @@ describe('limits', () => {
     resume()
     await slow.next('have', ({ tips }) => tips.get(author.writer)?.n === 400)
     expect(slow.heard.filter(({ type }) => type === 'write').length).toBeLessThan(20)
+  })
+
+  /** Each gives a link to the server, and the means to stop taking from the network and go on. */
+  const STALLING = {
+    async websocket(url) {
+      let ws
+      vi.stubGlobal('WebSocket', function () {
+        return (ws = new WebSocket(url))
+      })
+      onTestFinished(() => vi.unstubAllGlobals())
+      return [await dial(websocket(url), 'team'), () => ws.pause(), () => ws.resume()]
+    },
+    async http(url) {
+      const { readable, writable } = await dial(http(url), 'team')
+      let stalled, resume
+      const transform = async (bytes, out) => (await stalled, out.enqueue(bytes))
+      return [
+        { readable: readable.pipeThrough(new TransformStream({ transform })), writable },
+        () => void (stalled = new Promise((resolve) => (resume = resolve))),
+        () => resume(),
+      ]
+    },
+  }
+  test.each(Object.entries(STALLING))('%s passes the stall on to the hub', async (_, open) => {
+    const server = await serve()
+    const author = await WireDevice.connect(server.url, 'a')
+    const [link, stall, resume] = await open(server.url)
+    const slow = new WireDevice(link, 'b', 'team')
+    await slow.deliver()
+    stall()
+    // 18 MB, of which the system's socket buffers take a few.
+    for (let i = 0; i < 300; i++)
+      await author.deliver(author.write(`n${i}`, { 's:title': noise() }))
+    resume()
+    await slow.next('have', ({ tips }) => tips.get(author.writer)?.n === 300)
+    expect(slow.heard.filter(({ type }) => type === 'write').length).toBeLessThan(200)
   })
 })
 

@@ -3,29 +3,15 @@ import type { Lineage } from './ledger.js'
 import { PeerClock } from './peer-clock.js'
 import type { Replica } from './replica.js'
 
-/** The writers that are announced once the peer has acknowledged `next`. */
-function announcedAfter(next: Lineage) {
+test.each([
+  ['a server', true, []],
+  ['a direct peer, which may have it from the server', false, ['own']],
+])('a write of its own is announced unless it was uploaded: %s', (_, ofServer, announced) => {
   const ledger = new Map<string, Lineage>([['own', { n: 1, tags: [[1, 'a']] }]])
   const replica = { ledger: () => ledger, offered: () => ledger, owns: () => true }
-  const clock = new PeerClock(replica as unknown as Replica)
+  const clock = Object.assign(new PeerClock(replica as unknown as Replica), { ofServer })
   clock.news()
-  ledger.set('own', next)
-  clock.heard('own', next)
-  return [...clock.news().keys()]
-}
-
-test('an acknowledged write is not announced back', () => {
-  expect(announcedAfter({ n: 2, tags: [[1, 'a']] })).toEqual([])
-})
-
-test('a reissued write is, since that ends the dispute over it', () => {
-  expect(
-    announcedAfter({
-      n: 2,
-      tags: [
-        [1, 'a'],
-        [2, 'a-void'],
-      ],
-    }),
-  ).toEqual(['own'])
+  ledger.set('own', { n: 2, tags: [[1, 'a']] })
+  clock.heard('own', ledger.get('own')!)
+  expect([...clock.news().keys()]).toEqual(announced)
 })

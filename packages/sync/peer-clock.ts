@@ -6,6 +6,7 @@ import type { Replica } from './replica.js'
 export class PeerClock {
   /** What the peer can be asked for. */
   readonly offers = new VClock()
+  ofServer = false
   private readonly replica: Replica
   private readonly theirs = new Map<string, Lineage>()
   private readonly told = new Map<string, Lineage>()
@@ -68,17 +69,13 @@ export class PeerClock {
     const news = new Map<string, Lineage | null>()
     for (const [writer, lineage] of offered) {
       const told = this.told.get(writer)
-      const sameTag = !!told && tagAt(told, told.n) === tagAt(lineage, lineage.n)
-      if (sameTag && told.n === lineage.n) continue
+      if (told?.n === lineage.n && tagAt(told, told.n) === tagAt(lineage, told.n)) continue
       this.told.set(writer, lineage)
-      // A peer that has acknowledged this replica's writes knows that it has them. Under a new
-      // tag they may be reissued ones, and the peer still in dispute over the first issue.
-      const known =
-        sameTag &&
-        told.n < lineage.n &&
-        this.replica.owns(writer) &&
-        this.holds(writer) === lineage.n
-      if (!known) news.set(writer, lineage)
+      // A server that has acknowledged this replica's writes knows that it has them. Any other
+      // peer may have them by another route.
+      const acknowledged =
+        told && told.n < lineage.n && this.replica.owns(writer) && this.holds(writer) === lineage.n
+      if (!(this.ofServer && acknowledged)) news.set(writer, lineage)
     }
     for (const writer of this.told.keys()) {
       if (!offered.has(writer) && this.told.delete(writer)) news.set(writer, null)

@@ -1,5 +1,5 @@
 import { VClock } from '../crdt/index.js'
-import { TidemarkError, toFailure } from '../model/index.js'
+import { LIMITS, TidemarkError, toFailure } from '../model/index.js'
 import { catchUp, servePage } from './catch-up.js'
 import { Connection, type ConnectionOptions, PeerError } from './connection.js'
 import { type Ledger, lineageOf } from './ledger.js'
@@ -166,6 +166,7 @@ export class Session {
       )
     }
     this.peer = peer
+    this.peerClock.ofServer = !!peer.server
     this.replica.greet(peer)
     this.send({ type: 'have', tips: this.peerClock.news() })
   }
@@ -397,7 +398,9 @@ export class Session {
             signal.removeEventListener('abort', abort)
             resolve(answer)
           }
-          this.send(want)
+          // A budget counts characters, and a page may pass it by one record.
+          const room = Math.ceil((this.options.maxMessageBytes ?? LIMITS.messageBytes) / 4)
+          this.send({ ...want, budget: Math.min(want.budget, room) })
         }),
     )
     this.lastPage = page.then(

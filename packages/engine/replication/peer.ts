@@ -23,6 +23,7 @@ import { confirmedLedger, currentWriter, heldThrough } from '../storage/own-writ
 import type { Store } from '../storage/store.js'
 import { stageArrivals } from '../writes/arrivals.js'
 import { settleDispute } from '../writes/forks.js'
+import { lacksForgotten, relist, relistingIsDue } from './relisting.js'
 import { readPage } from './serving.js'
 import type { SkewGuard } from './skew.js'
 import { Uploader } from './uploader.js'
@@ -140,8 +141,16 @@ export class Peer implements Replica {
     return writer === currentWriter(this.store.state.meta)
   }
 
-  read(want: Want): Promise<Omit<Page, 'type'>> {
-    return readPage(this.store, want, () => this.withholds)
+  async read(want: Want): Promise<Omit<Page, 'type'>> {
+    const { store, session } = this
+    const page = await readPage(store, want, () => this.withholds)
+    const { meta } = store.state
+    const partial = this.takesOwnOnly && want.since.isEmpty()
+    if (partial && !meta.owesListing && lacksForgotten(meta, session.peerClock.clock())) {
+      await store.transact((tx) => tx.update({ owesListing: true }))
+      await store.flush()
+    }
+    return page
   }
 
   async apply(writes: readonly Write[], signal: AbortSignal): Promise<void> {
@@ -207,6 +216,7 @@ export class Peer implements Replica {
     if (!this.session.open || !this.admitted) return
     this.claim()
     this.confirm()
+    this.relist()
     if (this.isServer) this.uploader.pump()
     this.healthy ||= this.inStep
     this.context.changed(this)
@@ -257,6 +267,20 @@ export class Peer implements Replica {
     const { server } = this.store.state.meta
     if (this.isServer) return this.session.peer!.server!.guarded
     return server === 'guarded' || (server === null && this.context.served())
+  }
+
+  private get takesOwnOnly(): boolean {
+    const { server } = this.session.peer!
+    return !!server?.guarded && server.access === 'write'
+  }
+
+  private relist(): void {
+    const { store, session } = this
+    const due = (meta: Meta): boolean => relistingIsDue(meta, session.peerClock.clock())
+    if (!this.isServer || !store.state.meta.owesListing || !due(store.state.meta)) return
+    store
+      .transact((tx) => due(tx.meta) && relist(tx, this.context.host.now()))
+      .catch((error: unknown) => session.close(error))
   }
 
   private get confirms(): boolean {

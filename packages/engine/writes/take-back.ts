@@ -18,17 +18,24 @@ import { keepRejected } from './rejections.js'
 import { type Effect, nextEffects, operationsOf, stageWrite } from './stage-write.js'
 import { patchText } from './text-patch.js'
 
-/** The records that the last steps of the outbox touched, as they were before those steps. */
-async function undoSteps(records: Snapshot, steps: readonly Step[]): Promise<Map<string, Cell>> {
+/** The present text of each record that the steps touched. */
+export async function textsOf(
+  records: Snapshot,
+  steps: readonly Step[],
+): Promise<Map<string, string>> {
   const keys = [...new Set(steps.flatMap(({ changes }) => changes.map(({ key }) => key)))]
   const found = await records.get(keys)
-  const cells = new Map(keys.map((key, index) => [key, { key, text: found[index]?.text ?? '' }]))
+  return new Map(keys.map((key, index) => [key, found[index]?.text ?? '']))
+}
+
+/** The records that the last steps of the outbox touched, as they were before those steps. */
+async function undoSteps(records: Snapshot, steps: readonly Step[]): Promise<Map<string, Cell>> {
+  const texts = await textsOf(records, steps)
   for (const { changes } of steps.toReversed()) {
-    for (const { key, undo } of changes) {
-      cells.set(key, { key, text: undo ? patchText(cells.get(key)!.text, undo) : '' })
-    }
+    for (const { key, undo } of changes)
+      texts.set(key, undo ? patchText(texts.get(key)!, undo) : '')
   }
-  return cells
+  return new Map(Array.from(texts, ([key, text]) => [key, { key, text }]))
 }
 
 /** The records as they would be had this device made none of the writes in its outbox. */

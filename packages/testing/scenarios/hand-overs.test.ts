@@ -85,6 +85,17 @@ test('a device whose early writes the server cannot take says so, and does not c
   expect(await db.collections.notes.count().get()).toBe(51)
 })
 
+test('early writes reach a server in pages that fit its message limit', async () => {
+  const disk = emptyDisk()
+  const early = device(schema, { disk })
+  await early.collections.notes.insertMany(times(200, () => ({ text: '語'.repeat(3000) })))
+  await early.close()
+  const { sync } = await serve({ limits: { maxMessageBytes: 400_000 } })
+  const [db, other] = [device(schema, { disk, sync }), device(schema, { sync })]
+  await exchange(db, other)
+  expect(await other.collections.notes.count().get()).toBe(200)
+})
+
 test('an export with writes that the server may refuse imports only as a copy', async () => {
   const { sync } = await serve({ authorize })
   const [a, b] = [device(schema, { sync }), device(schema, { sync })]

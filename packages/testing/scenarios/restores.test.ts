@@ -9,6 +9,7 @@ import {
   device,
   exchange,
   failure,
+  heard,
   ids,
   serve,
   temporaryFile,
@@ -100,6 +101,61 @@ test.each(['restored', 'wiped'])('a server is %s, and B writes before A returns'
   for (const { collections } of [a, b, newcomer]) {
     expect(await collections.notes.query().get()).toEqual([
       { id: 'x', text: '', votes: 3, tags: ['a', 'b after', 'b before'] },
+    ])
+  }
+})
+
+test("a forgotten delete holds when a wiped server meets its author before the record's", async () => {
+  const authorize = () => true
+  const wiped = await serve({ authorize })
+  const { sync, port } = wiped
+  const [inserter, deleter] = [device(schema, { sync }), device(schema, { sync })]
+  await inserter.collections.notes.insertMany([{ id: 'x' }, { id: 'deleted' }])
+  await exchange(inserter, deleter)
+  inserter.sync.pause()
+  await deleter.collections.notes.delete('deleted').synced()
+  await deleter.compact()
+  await wiped.close()
+
+  await serve({ authorize, port })
+  await mark(deleter, 'early').synced()
+  inserter.sync.resume()
+  const newcomer = device(schema, { sync })
+  await exchange(inserter, deleter, newcomer)
+  await exchange(inserter, deleter, newcomer)
+  for (const { collections } of [inserter, deleter, newcomer]) {
+    expect(await collections.notes.query().get()).toMatchObject([{ id: 'x', votes: 1 }])
+  }
+})
+
+test('a late fork of another device leaves waiting writes separate, to be refused one by one', async () => {
+  const authorize = ({ after }) => after?.text !== 'spam'
+  const wiped = await serve({ authorize })
+  const { sync, port } = wiped
+  const disk = emptyDisk()
+  const [original, bystander] = [device(schema, { sync, disk }), device(schema, { sync })]
+  await original.ready
+  const copied = structuredClone(disk)
+  await original.collections.notes.insert({ id: 'x' })
+  await exchange(original, bystander)
+  for (const db of [original, bystander]) db.sync.pause()
+  await wiped.close()
+
+  await serve({ authorize, port })
+  const copy = device(schema, { sync, disk: copied })
+  await copy.collections.notes.insert({ id: 'y' }).synced()
+  const all = [original, copy, bystander]
+  const errors = all.map((db) => heard(db, 'error'))
+  const spam = failure(() => bystander.collections.notes.update('x', { text: 'spam' }).synced())
+  await mark(bystander, 'kept')
+  for (const db of all) db.sync.resume()
+  expect((await spam).code).toBe('rejected')
+  await exchange(...all)
+  expect(errors[2]![0]!.error.message).toContain('Two copies')
+  for (const { collections } of all) {
+    expect(await collections.notes.query().get()).toMatchObject([
+      { id: 'x', text: '', tags: ['kept'] },
+      { id: 'y' },
     ])
   }
 })

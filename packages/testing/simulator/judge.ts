@@ -23,9 +23,14 @@ export function judgeChecks(items: readonly Item[]): void {
 }
 
 /** Every write adds 1 to the board and inserts a receipt, so a reader must see both or neither. */
-export function judgeWholeness({ receipts, board }: Pick<Shown, 'receipts' | 'board'>): void {
+export function judgeWholeness(
+  { receipts, board }: Pick<Shown, 'receipts' | 'board'>,
+  insertsMayLag = false,
+): void {
   const total = board?.total ?? 0
-  expect(total === receipts.size, () => `a total of ${total} beside ${receipts.size} receipts`)
+  // An edit shows only with the insert that it builds on.
+  const whole = insertsMayLag ? total <= receipts.size : total === receipts.size
+  expect(whole, () => `a total of ${total} beside ${receipts.size} receipts`)
 }
 
 /** Whether the right writes are there. */

@@ -202,13 +202,7 @@ export class Tab {
     if (error.message.startsWith('Two copies')) world.lateFork = true
     else if (error.code === 'storage' && /UnknownError|connection was closed/.test(error.message))
       this.troubled = true
-    // After a restore, a record is whole again only once each user has refilled their part of it.
-    else if (
-      /does not fit/.test(error.message) &&
-      world.serverRestored &&
-      world.setup.access === 'write'
-    )
-      return
+    else if (/does not fit/.test(error.message) && world.refilledByUser) return
     else if (!REFUSALS.includes(error.code)) world.fail(error)
   }
 
@@ -232,8 +226,12 @@ export class Tab {
     if (!held || this.troubled) return
     const items = live.items.current!
     judgeChecks(items)
-    if (this.whole && world.exact)
-      judgeWholeness({ receipts: this.receipts(), board: live.board.current! })
+    if (this.whole && world.exact) {
+      judgeWholeness(
+        { receipts: this.receipts(), board: live.board.current! },
+        world.refilledByUser,
+      )
+    }
     for (const id of held) {
       const write = world.writes[id - 1]!
       if (write.device === this.device.index || this.device.isCopy) continue

@@ -72,6 +72,11 @@ export class World {
     return !!this.servers && this.setup.access !== 'open'
   }
 
+  /** After such a restore, a record is whole again only once each user has refilled their part. */
+  get refilledByUser(): boolean {
+    return this.serverRestored && this.setup.access === 'write'
+  }
+
   /** Whether every fork is found before it spreads, as it is where one unbroken server sees all first. */
   get forksFoundInTime(): boolean {
     const gated = this.setup.topology === 'star' || this.refusing

@@ -1,0 +1,31 @@
+import { VClock } from '../../crdt/index.js'
+import { derivedName, tagAt } from '../../sync/index.js'
+import type { Meta } from '../storage/log-entry.js'
+import { currentWriter, TAG_LENGTH } from '../storage/own-writers.js'
+import type { Transaction } from '../storage/transaction.js'
+import { stageWrite } from '../writes/stage-write.js'
+
+// A restored server takes each user's writes from that user alone. A delete whose tombstone is gone
+// shows only as a gap in the device's listing, and a server that still lacks the record sees no gap.
+// So the device lists its records again once the server has them all.
+
+/** Whether the server lacks writes of others that this device has dropped tombstones of. */
+export function lacksForgotten({ forgotten, writers }: Meta, server: VClock): boolean {
+  const others = VClock.from(forgotten)
+  for (const { id } of writers) others.set(id, 0)
+  return !server.covers(others)
+}
+
+export function relistingIsDue(meta: Meta, server: VClock): boolean {
+  return !!meta.owesListing && meta.delivered === meta.n && !lacksForgotten(meta, server)
+}
+
+/** Makes an empty write and forgets it, so that whoever fetches it compares every record. */
+export function relist(tx: Transaction, time: number): void {
+  const [writer, n] = [currentWriter(tx.meta), tx.meta.n + 1]
+  // Derived, so that two copies of a database make one write of it.
+  const tag = derivedName(`${tagAt(tx.ledger.get(writer), n - 1)} listing`, TAG_LENGTH)
+  stageWrite(tx, [], tag, time)
+  const forgotten = { ...tx.meta.forgotten, [writer]: n }
+  tx.update({ floor: n, tag: null, forgotten, owesListing: false })
+}

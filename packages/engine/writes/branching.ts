@@ -1,0 +1,96 @@
+import {
+  type Dot,
+  joinRecords,
+  nameOfDot,
+  NO_RECORD,
+  type RecordState,
+  VClock,
+} from '../../crdt/index.js'
+import {
+  branchOf,
+  clockOf,
+  decodeRecord,
+  encodeRecord,
+  type Lineage,
+  lineageAt,
+  lineageSince,
+  tagAt,
+} from '../../sync/index.js'
+import type { Step } from '../storage/log-entry.js'
+import { succeededBy, writersAfter } from '../storage/own-writers.js'
+import { ALL_KEYS } from '../storage/sorted-file.js'
+import type { Transaction } from '../storage/transaction.js'
+import { textsOf } from './take-back.js'
+import { diffText, patchText } from './text-patch.js'
+
+/**
+ * The last resort, for writes that had spread before the fork was found: they move to a writer of
+ * their own, whose id every replica that holds them works out alike. Counters, sets and maps keep
+ * the old id inside, so where both copies edited one such field, one copy's edits may be lost.
+ */
+export async function branch(
+  tx: Transaction,
+  writer: string,
+  own: Lineage,
+  from: number,
+): Promise<void> {
+  const heir = branchOf(writer, tagAt(own, from)!)
+  const move = (dot: Dot): Dot =>
+    dot.actor === writer && dot.counter >= from ? { actor: heir, counter: dot.counter } : dot
+  const moveClock = (clock: VClock): VClock =>
+    clock.get(writer) < from
+      ? clock
+      : clock
+          .clone()
+          .apply(move(clock.dot(writer)))
+          .set(writer, from - 1)
+  const moveRecord = (text: string): string => {
+    const { version, lives, ended, endedAt } = decodeRecord(text)
+    const births = Array.from(ended.values(), move)
+    const rest: RecordState = {
+      version: moveClock(version),
+      lives: [],
+      ended: new Map(births.map((birth) => [nameOfDot(birth), birth])),
+      endedAt,
+    }
+    const moved = lives.map((life) => ({ ...life, birth: move(life.birth) }))
+    return encodeRecord(joinRecords(rest, { ...NO_RECORD, lives: moved }))
+  }
+
+  // Where writes can be refused, they have to stay separate. Elsewhere they go as their records' state.
+  if (tx.meta.server === 'guarded') await rewriteOutbox(tx, moveRecord)
+  else tx.update({ floor: tx.meta.n })
+  const since = clockOf(tx.ledger).set(writer, from - 1)
+  for await (const cells of tx.base.records.changedSince(since, ALL_KEYS)) {
+    for (const { key, text } of cells) tx.put({ key, text: moveRecord(text) })
+    await tx.spill()
+  }
+  const [[, first], ...later] = lineageSince(own, from).tags as [[number, string]]
+  tx.rewind(writer, lineageAt(own, from - 1))
+  tx.adopt([[heir, { n: own.n, tags: [[from, first], ...later] }]])
+  const mine = writersAfter(tx.meta, from - 1).find(({ id }) => id === writer)
+  if (mine) {
+    const moved = { id: heir, secret: mine.secret, from: Math.max(from, mine.from) }
+    const next = tx.meta.writers.filter((other) => other.from > mine.last)
+    tx.update({ writers: [...succeededBy(tx.meta, moved), ...next] })
+  }
+  tx.update({ forgotten: moveClock(VClock.from(tx.meta.forgotten)).toJSON(), fill: null })
+}
+
+/** Rewrites each step of the outbox, the way back from it, and the records that they lead to. */
+async function rewriteOutbox(tx: Transaction, rewrite: (text: string) => string): Promise<void> {
+  const steps = await tx.takeSteps()
+  const texts = await textsOf(tx.base.records, steps)
+  for (const [key, text] of texts) tx.put({ key, text: rewrite(text) })
+  const rewritten = steps.toReversed().map(({ changes, ...step }): Step => ({
+    ...step,
+    changes: changes.map(({ undo, ...change }) => {
+      const after = texts.get(change.key)!
+      const before = undo ? patchText(after, undo) : ''
+      texts.set(change.key, before)
+      const text = rewrite(change.text)
+      return { ...change, text, undo: undo && diffText(rewrite(after), rewrite(before)) }
+    }),
+  }))
+  for (const step of rewritten.reverse()) tx.addStep(step)
+}

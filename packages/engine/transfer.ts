@@ -82,7 +82,7 @@ export async function importAsPeer(
       )
     }
     expectMergeable(header, touched, clockOf(store.state.ledger))
-    const listing = { clock: clockOf(ledger), forgotten }
+    const listing = { ledger, forgotten }
     const cursor = { ...startCursor(), reached: ledger, listing }
     // The file may be from a later life, or a copy, of this very database.
     const settle = (): Promise<unknown> =>
@@ -100,7 +100,7 @@ export async function importAsPeer(
           "The file holds writes that were taken back, or that a copy of this database made. Sync first, or import it with { as: 'copy' }.",
         )
       }
-      if (clockOf(tx.ledger).covers(listing.clock)) return
+      if (clockOf(tx.ledger).covers(clockOf(ledger))) return
       await mergeDelivery(tx, { catalog, cursor, now: host.now() }, staging.records())
       adoptCursor(tx, cursor)
     })

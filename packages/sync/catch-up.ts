@@ -81,7 +81,7 @@ export async function catchUp(replica: Replica, source: Source, intake: Intake):
     if (since.isEmpty()) {
       // Earlier pages may have come from another peer, which had forgotten more.
       const forgotten = wanted(page.forgotten).merge(listing?.forgotten ?? new VClock())
-      listing = { clock: clockOf(round), forgotten }
+      listing = { ledger: round, forgotten }
       touched.merge(page.forgotten)
     }
     cursor = { ...cursor, round, touched, listing, done: cursor.done + records.length }

@@ -24,10 +24,10 @@ export interface Cursor {
   /** The writes that the records received have a part of. All must be whole before any shows. */
   touched: VClock
   /**
-   * Set by a round that lists every record. A life whose insert `clock` covers, and which no
+   * Set by a round that lists every record. A life whose insert `ledger` covers, and which no
    * round holds, was deleted. That is news only to a replica that does not cover `forgotten`.
    */
-  listing: { clock: VClock; forgotten: VClock } | undefined
+  listing: { ledger: Ledger; forgotten: VClock } | undefined
   /** Records received. */
   done: number
 }

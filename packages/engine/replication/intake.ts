@@ -35,8 +35,7 @@ export interface IntakeContext {
 }
 
 function encodeCursor(cursor: Cursor): string {
-  const { round, reached } = cursor
-  return JSON.stringify({ ...cursor, round: round && [...round], reached: [...reached] })
+  return JSON.stringify(cursor, (_, part: unknown) => (part instanceof Map ? [...part] : part))
 }
 
 function decodeCursor(text: string): Cursor {
@@ -49,7 +48,7 @@ function decodeCursor(text: string): Cursor {
     round: round && asLedger(round),
     reached: asLedger(json.reached),
     touched: asClock(json.touched),
-    listing: listing && { clock: asClock(listing.clock), forgotten: asClock(listing.forgotten) },
+    listing: listing && { ledger: asLedger(listing.ledger), forgotten: asClock(listing.forgotten) },
   }
 }
 

@@ -279,7 +279,7 @@ export class Peer implements Replica {
     const due = (meta: Meta): boolean => relistingIsDue(meta, session.peerClock.clock())
     if (!this.isServer || !store.state.meta.owesListing || !due(store.state.meta)) return
     store
-      .transact((tx) => due(tx.meta) && relist(tx, this.context.host.now()))
+      .transact(async (tx) => due(tx.meta) && relist(tx, this.context.host.now()))
       .catch((error: unknown) => session.close(error))
   }
 

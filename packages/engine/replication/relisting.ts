@@ -1,13 +1,22 @@
 import { VClock } from '../../crdt/index.js'
-import { derivedName, tagAt } from '../../sync/index.js'
+import {
+  clockOf,
+  decodeRecord,
+  derivedName,
+  encodeRecord,
+  tagAt,
+  trunkOf,
+} from '../../sync/index.js'
 import type { Meta } from '../storage/log-entry.js'
 import { currentWriter, TAG_LENGTH } from '../storage/own-writers.js'
+import { ALL_KEYS } from '../storage/sorted-file.js'
 import type { Transaction } from '../storage/transaction.js'
 import { stageWrite } from '../writes/stage-write.js'
 
 // A restored server takes each user's writes from that user alone. A delete whose tombstone is gone
 // shows only as a gap in the device's listing, and a server that still lacks the record sees no gap.
-// So the device lists its records again once the server has them all.
+// And after a late fork, the server has the device's edits under the inserts' former names. So in
+// both cases the device lists its records again, once the server has all that it has forgotten.
 
 /** Whether the server lacks writes of others that this device has dropped tombstones of. */
 export function lacksForgotten({ forgotten, writers }: Meta, server: VClock): boolean {
@@ -21,10 +30,25 @@ export function relistingIsDue(meta: Meta, server: VClock): boolean {
 }
 
 /** Makes an empty write and forgets it, so that whoever fetches it compares every record. */
-export function relist(tx: Transaction, time: number): void {
+export async function relist(tx: Transaction, time: number): Promise<void> {
   const [writer, n] = [currentWriter(tx.meta), tx.meta.n + 1]
   // Derived, so that two copies of a database make one write of it.
   const tag = derivedName(`${tagAt(tx.ledger.get(writer), n - 1)} listing`, TAG_LENGTH)
+  const trunks = VClock.from(
+    new Map([...clockOf(tx.ledger).entries()].filter(([id]) => trunkOf(id) === id)),
+  )
+  for await (const cells of tx.base.records.changedSince(trunks, ALL_KEYS)) {
+    for (const { key, text } of cells) {
+      const state = decodeRecord(text)
+      if (!tx.meta.writers.some(({ id }) => state.version.get(id))) continue
+      // A server takes a record only with a new write in its version.
+      tx.put({
+        key,
+        text: encodeRecord({ ...state, version: state.version.clone().set(writer, n) }),
+      })
+    }
+    await tx.spill()
+  }
   stageWrite(tx, [], tag, time)
   const forgotten = { ...tx.meta.forgotten, [writer]: n }
   tx.update({ floor: n, tag: null, forgotten, owesListing: false })

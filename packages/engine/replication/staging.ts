@@ -115,7 +115,9 @@ export async function mergeDelivery(
   range: KeyRange = ALL_KEYS,
 ): Promise<void> {
   const clock = clockOf(tx.ledger)
-  const listing = mustReconcile(cursor, clock) ? { clock: cursor.listing!.clock, now } : undefined
+  const listing = mustReconcile(cursor, clock)
+    ? { clock: clockOf(cursor.listing!.ledger), now }
+    : undefined
   for await (const records of joined(listing ? [...sources, absences(tx, range)] : sources)) {
     if (records.length >= 1024) tx.context.holdOthers()
     await stageArrivals(tx, records, { catalog, clock, listing })

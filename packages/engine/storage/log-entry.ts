@@ -45,7 +45,7 @@ export interface Meta {
   delivered: number
   /** Tombstones of the writes that this covers may have been dropped. */
   forgotten: Record<string, number>
-  /** It listed its records to a server that lacked some of those that it has deleted and forgotten. */
+  /** A restored server must hear of all its records once more: see `relisting.ts`. */
   owesListing?: boolean
   /** Direct peers and the server, for telling when a tombstone can go. */
   peers: Record<string, { clock: Record<string, number>; seen: number }>

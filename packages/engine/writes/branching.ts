@@ -58,8 +58,10 @@ export async function branch(
   }
 
   // Where writes can be refused, they have to stay separate. Elsewhere they go as their records' state.
-  if (tx.meta.server === 'guarded') await rewriteOutbox(tx, moveRecord)
-  else tx.update({ floor: tx.meta.n })
+  if (tx.meta.server === 'guarded') {
+    await rewriteOutbox(tx, moveRecord)
+    tx.update({ owesListing: true })
+  } else tx.update({ floor: tx.meta.n })
   const since = clockOf(tx.ledger).set(writer, from - 1)
   for await (const cells of tx.base.records.changedSince(since, ALL_KEYS)) {
     for (const { key, text } of cells) tx.put({ key, text: moveRecord(text) })

@@ -4,7 +4,6 @@ import { pipeline } from 'node:stream/promises'
 import { VClock } from '../../crdt/index.js'
 import { fail, LIMITS, limitLength, systemHost, toError } from '../../model/index.js'
 import {
-  clockOf,
   escapeKey,
   exportLines,
   readExport,
@@ -126,10 +125,7 @@ export const importSpace: Command = {
         await add(first.records)
         for await (const { records } of batches) await add(records)
         expectMergeable(first.header, touched, log.state.clock)
-        if (
-          await refill.publish({ reached: ledger, listing: { clock: clockOf(ledger), forgotten } })
-        )
-          return count
+        if (await refill.publish({ reached: ledger, listing: { ledger, forgotten } })) return count
         return fail(
           'incompatible',
           'The file and the space number some writes differently, as copies of one device do. Nothing was imported. Import into an empty space with --space.',

@@ -10,6 +10,7 @@ import {
 } from '../../crdt/index.js'
 import { fail } from '../../model/index.js'
 import {
+  clockOf,
   type Cursor,
   type DecodedRecord,
   decodeRecord,
@@ -89,12 +90,17 @@ export class Refill implements Intake {
     const { ledger, clock } = draft.state
     this.refusal = undefined
     puts.clear()
-    for (const [writer, lineage] of cursor.reached) {
+    // A listing also speaks of the writers that the sender may not deliver.
+    for (const [writer, lineage] of [...cursor.reached, ...(cursor.listing?.ledger ?? [])]) {
       if (diverge(ledger.get(writer), lineage)) return false
+    }
+    for (const [writer, lineage] of cursor.reached) {
       if (lineage.n <= clock.get(writer)) continue
       draft.advance(writer, lineage, sender, context.limits.maxWritersPerUser)
     }
-    const listed = mustReconcile(cursor as Cursor, clock) ? cursor.listing!.clock : undefined
+    const listed = mustReconcile(cursor as Cursor, clock)
+      ? clockOf(cursor.listing!.ledger)
+      : undefined
 
     for (const rows of staged.parts()) {
       const held = await context.store.get(log.key, keysOf(rows))

@@ -91,6 +91,7 @@ async function conclude(world: World): Promise<void> {
         round < devices.length + 8,
         () => `the replicas differ: ${print(statuses)}\n${texts(states).join('\n')}`,
       )
+      if (round > 2 && world.lateFork && world.refilledByUser) world.servers!.openRecoveryWindow()
       await new Promise<void>((resume) => world.scheduler.after(round * 500, resume))
     }
   }

@@ -32,6 +32,7 @@ export class Servers {
   private readonly store = memoryStore()
   private readonly nodes: { process: Process; hub: Hub }[] = []
   private backup: MemoryContents | undefined
+  private recoverUntil: number | undefined
 
   constructor(world: Surroundings) {
     const { scheduler, random, setup } = world
@@ -51,6 +52,7 @@ export class Servers {
       store: slowed(this.store, process, random),
       host: process,
       compression: NO_COMPRESSION,
+      recoverUntil: this.recoverUntil,
       log: (entry) => entry.level === 'error' && fail(new Error(JSON.stringify(entry))),
       ...(access !== 'open' && {
         authenticate: ({ token }) => ({ user: token!, access }),
@@ -74,6 +76,13 @@ export class Servers {
   restore(): void {
     for (const { process } of this.nodes) process.kill()
     this.store.restore(this.backup)
+    this.nodes.forEach((_, index) => this.restart(index))
+  }
+
+  /** As an operator does when devices hold writes that no author will deliver. */
+  openRecoveryWindow(): void {
+    if (this.recoverUntil) return
+    this.recoverUntil = Infinity
     this.nodes.forEach((_, index) => this.restart(index))
   }
 

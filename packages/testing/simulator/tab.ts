@@ -98,12 +98,14 @@ export class Tab {
     const { world, device, live, process } = this
     const held = this.confirmed()
     if (!held) return
+    // What does not show yet cannot be removed, though its write is held.
+    const showsAll = !world.refilledByUser || live.board.current?.total === this.receipts().size
     const write: Written = {
       id: world.writes.length + 1,
       device: device.index,
       time: process.now(),
       outcome: 'pending',
-      surelySaw: this.whole ? held : new Set(),
+      surelySaw: this.whole && showsAll ? held : new Set(),
       adds: [],
       removes: [],
       money: 0,

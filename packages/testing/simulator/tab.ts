@@ -98,14 +98,16 @@ export class Tab {
     const { world, device, live, process } = this
     const held = this.confirmed()
     if (!held) return
-    // What does not show yet cannot be removed, though its write is held.
-    const showsAll = !world.refilledByUser || live.board.current?.total === this.receipts().size
+    // An edit shows, and so can be removed, only with the insert that it builds on.
+    const shows = (id: number): boolean =>
+      !world.refilledByUser ||
+      [...(world.writes[id - 1]!.maybeSaw ?? [0])].every((cause) => held.has(cause))
     const write: Written = {
       id: world.writes.length + 1,
       device: device.index,
       time: process.now(),
       outcome: 'pending',
-      surelySaw: this.whole && showsAll ? held : new Set(),
+      surelySaw: new Set(this.whole ? [...held].filter(shows) : []),
       adds: [],
       removes: [],
       money: 0,

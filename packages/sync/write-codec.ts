@@ -29,7 +29,7 @@ function decodeLines(lines: string): Change[] {
  * this pattern matches are sent as numbers, or left out where the write's own dot gives them.
  */
 const ONE_FIELD =
-  /^\[\["([\w-]+)"((?:,"[\w-]+")*)\],\[(\d+)\],\[\[(\d+),(\d+),null,\{"([^"\\]+)":\[(\d+),0,(.*)\]\}\]\]\]$/
+  /^\[\["([\w-]+)"((?:,"[\w-]+")*)\],\[(\d+)\],\[\[(\d+),(\d+),null,\{"([^"\\]+)":\[(\d+),0,(0,)?(.*)\]\}\]\]\]$/
 
 const LINES = 0
 
@@ -43,12 +43,13 @@ export function encodeWrite(out: ByteWriter, write: Write, sender: string | unde
   if (!parts || parts[1] !== writer || Number(parts[3]) !== n) {
     return out.count(LINES).finish(encodeLines(changes))
   }
-  const [, , listed, , lifeWriter, lifeN, field, time, rest] = parts
+  const [, , listed, , lifeWriter, lifeN, field, time, zero, rest] = parts
   const others = listed!.match(/[\w-]+/g) ?? []
   out.count(others.length + 1)
   for (const other of others) out.name(other)
   for (const count of [lifeWriter, lifeN, time]) out.count(Number(count))
-  return out.finish(`${only!.key}\t${field}"${rest}`)
+  // The field ends with a character that it cannot hold. A backslash stands for a register's 0 too.
+  return out.finish(`${only!.key}\t${field}${zero ? '\\' : '"'}${rest}`)
 }
 
 export function decodeWrite(input: ByteReader, sender: string | undefined): Write {
@@ -66,9 +67,9 @@ export function decodeWrite(input: ByteReader, sender: string | undefined): Writ
   const line = input
     .text()
     .replace(
-      /\t([^"]*)"/,
-      (_, field: string) =>
-        `\t[${JSON.stringify(writers)},[${n}],[[${life},null,{"${field}":[${time},0,`,
+      /\t([^"\\]*)(["\\])/,
+      (_, field: string, end: string) =>
+        `\t[${JSON.stringify(writers)},[${n}],[[${life},null,{"${field}":[${time},0,${end === '"' ? '' : '0,'}`,
     )
   return { ...id, changes: decodeLines(`${line}]}]]]`) }
 }

@@ -76,29 +76,39 @@ export const reload: Measure = {
   },
 }
 
+/** A page of the list that no earlier run has asked for. */
+function unseenPage({ size }: Trial, run: number): Start {
+  return { list: { status: 'open', before: minuteOf(Math.floor(size * 0.9) - run * 7) } }
+}
+
 export const newQuery: Measure = {
   name: 'new-query',
   rows: ['new-query'],
   async run(trial) {
     if (sameAsReload(trial, 'new-query')) return
-    await timeReloads(trial, 'new-query', await loadedDevice(trial), (run) => ({
-      list: { status: 'open', before: minuteOf(Math.floor(trial.size * 0.9) - run * 7) },
-    }))
+    await timeReloads(trial, 'new-query', await loadedDevice(trial), (run) =>
+      unseenPage(trial, run),
+    )
   },
 }
 
 export const noIndex: Measure = {
   name: 'no-index',
-  rows: ['no-index'],
+  rows: ['no-index', 'no-index-new'],
   async run(trial) {
-    if (sameAsReload(trial, 'no-index')) return
+    if (this.rows.every((row) => sameAsReload(trial, row))) return
     const start = { indexed: false }
     if (trial.peer.id !== 'tidemark') {
-      return timeReloads(trial, 'no-index', await loadedDevice(trial), () => start)
+      await timeReloads(trial, 'no-index', await loadedDevice(trial), () => start)
+      return trial.add('no-index-new', ...trial.cells['no-index']!.samples)
     }
     // Its planner cannot be told to pass over an index, so this database never has one.
     const device = await fill(trial, start)
     await timeReloads(trial, 'no-index', device, () => start)
+    await timeReloads(trial, 'no-index-new', device, (run) => ({
+      ...start,
+      ...unseenPage(trial, run),
+    }))
     equal(await device.tab.run('usesIndex'), false)
   },
 }

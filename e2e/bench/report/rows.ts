@@ -30,6 +30,7 @@ export const ROWS = {
   'new-query': time('Reload to a first-time query'),
   restart: time('Load after a browser restart', dexie(0.7)),
   'no-index': time('Reload with no index', yjs(0.25)),
+  'no-index-new': time('The same, as a first-time query', yjs(0.25)),
   update: time('One update until saved', dexie(1)),
   'same-tab': time('Update to subscriber, same tab', yjs(1)),
   'second-tab': time('Update to subscriber, second tab', dexie(0.7)),

@@ -5,7 +5,7 @@ import type { Connect } from './environment.js'
 import { runForWorker } from './page-transport.js'
 import { ignore } from './session.js'
 import { SLICE } from './submitter.js'
-import type { PageApi, TransportPlan, WorkerApi } from './worker-protocol.js'
+import type { Notes, PageApi, TransportPlan, WorkerApi } from './worker-protocol.js'
 
 /**
  * Seconds of silence after which a worker counts as dead, since nothing tells of one that was
@@ -38,7 +38,7 @@ export function connectWorker(
       die(`could not be made (${error}). ${FIX}`)
       return { send: ignore, dispose: ignore }
     }
-    const { start, send, setFrozen, ping } = wrap<WorkerApi>(worker)
+    const { start, setFrozen, ping } = wrap<WorkerApi>(worker)
 
     const builtins = transports.map((transport) => (transport as Partial<BuiltinTransport>).builtin)
     const plans = transports.map(({ server, perTab }, index): TransportPlan => {
@@ -46,10 +46,6 @@ export function connectWorker(
       return { ...builtins[index], token: typeof token === 'function' || token, server, perTab }
     })
     const page: PageApi = {
-      report(report) {
-        silence = 0
-        onReport(report)
-      },
       token: (index) => (builtins[index]!.token as () => string)(),
       connect: (index, space, control) =>
         void runForWorker(transports[index]!, space, control, disposal.signal),
@@ -63,9 +59,17 @@ export function connectWorker(
     let heavyTicks = 0
     let cancel: () => void
 
+    worker.addEventListener('message', ({ data }: MessageEvent<Notes | null>) => {
+      if (!data?.tidemarkReport) return
+      silence = 0
+      onReport(data.tidemarkReport)
+    })
     const post = (calls: Call[]): void => {
-      if (calls.length)
-        send(calls).catch((error: unknown) => die(`failed (${error}). Open the database again.`))
+      try {
+        if (calls.length) worker.postMessage({ tidemarkCalls: calls } satisfies Notes)
+      } catch (error) {
+        die(`failed (${error}). Open the database again.`)
+      }
     }
     const begin = (): void => {
       attempt++

@@ -10,9 +10,15 @@ export interface TransportPlan {
   perTab?: boolean | undefined
 }
 
+/** Calls and reports go beside `comlink`, which would answer each with a message of its own. */
+export interface Notes {
+  /** Dropped before `start`. */
+  tidemarkCalls?: Call[]
+  tidemarkReport?: Report
+}
+
 /** What the worker calls on the page. Transports go by their place in `sync`. */
 export interface PageApi {
-  report(report: Report): void
   token(transport: number): string | Promise<string>
   /**
    * Runs one attempt of a transport. Each link is posted on `control` as a `LinkOffer`, and any
@@ -23,7 +29,7 @@ export interface PageApi {
 
 export type ControlMessage = LinkOffer | { failure?: Partial<Failure> }
 
-export interface LinkOffer {
+interface LinkOffer {
   port: MessagePort
   maxMessageBytes: number | undefined
 }
@@ -31,8 +37,7 @@ export interface LinkOffer {
 /** What the page calls in the worker. */
 export interface WorkerApi {
   start(page: PageApi, transports: TransportPlan[]): void
-  /** Dropped before `start`. */
-  send(calls: Call[]): void
+
   /** The page is about to freeze, or has thawed. It overtakes calls that wait in line. */
   setFrozen(frozen: boolean): void
   /** Whether `start` has arrived. */

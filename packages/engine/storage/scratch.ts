@@ -38,21 +38,19 @@ export class Scratch {
     return sealed.length
   }
 
-  /** Call between steps of a long task. One batch is stored while the next is built. */
+  /** Call between steps of a long task. Storage is kept a batch ahead, so that it never waits. */
   async breathe(): Promise<void> {
     if (this.pendingBytes < this.tuning.spillBytes / 4) return
-    const pages = await this.rest()
-    this.writing = this.storage().writePages(pages)
+    const previous = this.writing
+    this.writing = this.storage().writePages(this.take())
     this.writing.catch(() => {})
+    await previous
   }
 
   /** The pages not yet stored, which the caller stores, once all the others are. */
   async rest(): Promise<PageBatch> {
     await this.writing
-    const pages = this.pending
-    this.pending = new Map()
-    this.pendingBytes = 0
-    return pages
+    return this.take()
   }
 
   async storeRest(): Promise<void> {
@@ -69,5 +67,12 @@ export class Scratch {
     } catch {
       // Left to the sweep.
     }
+  }
+
+  private take(): PageBatch {
+    const pages = this.pending
+    this.pending = new Map()
+    this.pendingBytes = 0
+    return pages
   }
 }

@@ -277,7 +277,8 @@ export class Peer implements Replica {
   private relist(): void {
     const { store, session } = this
     const due = (meta: Meta): boolean => relistingIsDue(meta, session.peerClock.clock())
-    if (!this.isServer || !store.state.meta.owesListing || !due(store.state.meta)) return
+    const access = session.peer!.server?.access ?? 'read'
+    if (access === 'read' || !store.state.meta.owesListing || !due(store.state.meta)) return
     store
       .transact(async (tx) => due(tx.meta) && relist(tx, this.context.host.now()))
       .catch((error: unknown) => session.close(error))

@@ -4,11 +4,12 @@ import {
   decodeRecord,
   derivedName,
   encodeRecord,
+  LISTING_MARK,
   tagAt,
   trunkOf,
 } from '../../sync/index.js'
 import type { Meta } from '../storage/log-entry.js'
-import { currentWriter, TAG_LENGTH } from '../storage/own-writers.js'
+import { currentWriter, hasOwnWrite, TAG_LENGTH } from '../storage/own-writers.js'
 import { ALL_KEYS } from '../storage/sorted-file.js'
 import type { Transaction } from '../storage/transaction.js'
 import { stageWrite } from '../writes/stage-write.js'
@@ -26,21 +27,26 @@ export function lacksForgotten({ forgotten, writers }: Meta, server: VClock): bo
 }
 
 export function relistingIsDue(meta: Meta, server: VClock): boolean {
-  return !!meta.owesListing && meta.delivered === meta.n && !lacksForgotten(meta, server)
+  return (
+    !!meta.owesListing &&
+    !meta.damaged &&
+    meta.delivered === meta.n &&
+    !lacksForgotten(meta, server)
+  )
 }
 
 /** Makes an empty write and forgets it, so that whoever fetches it compares every record. */
 export async function relist(tx: Transaction, time: number): Promise<void> {
   const [writer, n] = [currentWriter(tx.meta), tx.meta.n + 1]
   // Derived, so that two copies of a database make one write of it.
-  const tag = derivedName(`${tagAt(tx.ledger.get(writer), n - 1)} listing`, TAG_LENGTH)
+  const tag = derivedName(`${tagAt(tx.ledger.get(writer), n - 1)}`, TAG_LENGTH) + LISTING_MARK
   const trunks = VClock.from(
     new Map([...clockOf(tx.ledger).entries()].filter(([id]) => trunkOf(id) === id)),
   )
   for await (const cells of tx.base.records.changedSince(trunks, ALL_KEYS)) {
     for (const { key, text } of cells) {
       const state = decodeRecord(text)
-      if (!tx.meta.writers.some(({ id }) => state.version.get(id))) continue
+      if (!hasOwnWrite(state.version, tx.meta)) continue
       // A server takes a record only with a new write in its version.
       tx.put({
         key,

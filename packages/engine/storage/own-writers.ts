@@ -60,6 +60,10 @@ export function confirmedLedger(ledger: Ledger, meta: Meta): Ledger {
   return confirmed
 }
 
+export function hasOwnWrite(version: VClock, { writers }: Meta): boolean {
+  return writers.some(({ id }) => version.get(id))
+}
+
 /** Whether a record with this version has a write that may yet be taken back. */
 export function isUnconfirmed(version: VClock, meta: Meta): boolean {
   const { floor, n } = meta

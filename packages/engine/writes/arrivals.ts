@@ -10,7 +10,7 @@ import {
 import type { Catalog } from '../records/catalog.js'
 import { lostValues } from '../records/conflicts.js'
 import type { StepChange } from '../storage/log-entry.js'
-import { isUnconfirmed } from '../storage/own-writers.js'
+import { hasOwnWrite, isUnconfirmed } from '../storage/own-writers.js'
 import type { Cell } from '../storage/run.js'
 import type { Transaction } from '../storage/transaction.js'
 import { diffText } from './text-patch.js'
@@ -57,7 +57,7 @@ export async function stageArrivals(
     tx.put(cell)
     const row = catalog.rowOf(cell, { state })
     const isOwn = (writer: string): boolean => tx.meta.writers.some(({ id }) => id === writer)
-    if (again || !row || !before || !tx.meta.writers.some(({ id }) => local.version.get(id))) return
+    if (again || !row || !before || !hasOwnWrite(local.version, tx.meta)) return
     const was = { state: local, row: catalog.rowOf(before, { state: local }) }
     for (const lost of lostValues(catalog.ofKey(key)!, was, { state, row }, isOwn)) {
       const conflicts = (tx.note.conflicts ??= [])

@@ -14,10 +14,11 @@ import {
   type Lineage,
   lineageAt,
   lineageSince,
+  summarizeRecord,
   tagAt,
 } from '../../sync/index.js'
 import type { Step } from '../storage/log-entry.js'
-import { succeededBy, writersAfter } from '../storage/own-writers.js'
+import { hasOwnWrite, succeededBy, writersAfter } from '../storage/own-writers.js'
 import { ALL_KEYS } from '../storage/sorted-file.js'
 import type { Transaction } from '../storage/transaction.js'
 import { textsOf } from './take-back.js'
@@ -58,13 +59,16 @@ export async function branch(
   }
 
   // Where writes can be refused, they have to stay separate. Elsewhere they go as their records' state.
-  if (tx.meta.server === 'guarded') {
-    await rewriteOutbox(tx, moveRecord)
-    tx.update({ owesListing: true })
-  } else tx.update({ floor: tx.meta.n })
+  const guarded = tx.meta.server === 'guarded'
+  if (guarded) await rewriteOutbox(tx, moveRecord)
+  else tx.update({ floor: tx.meta.n })
   const since = clockOf(tx.ledger).set(writer, from - 1)
   for await (const cells of tx.base.records.changedSince(since, ALL_KEYS)) {
-    for (const { key, text } of cells) tx.put({ key, text: moveRecord(text) })
+    for (const { key, text } of cells) {
+      tx.put({ key, text: moveRecord(text) })
+      if (guarded && hasOwnWrite(summarizeRecord(text).version, tx.meta))
+        tx.update({ owesListing: true })
+    }
     await tx.spill()
   }
   const [[, first], ...later] = lineageSince(own, from).tags as [[number, string]]

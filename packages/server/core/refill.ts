@@ -18,7 +18,9 @@ import {
   effectiveDelta,
   encodeRecord,
   type Intake,
+  LISTING_MARK,
   mustReconcile,
+  tagAt,
 } from '../../sync/index.js'
 import type { RecordPut, RecordRow } from '../store.js'
 import type { Context } from './context.js'
@@ -47,6 +49,8 @@ export class Refill implements Intake {
   private readonly staged: Scratch
   private readonly puts: Scratch
   private stagedLength = 0
+  /** It brings no write but the empty one that asks for a listing. */
+  private onlyListing = false
 
   constructor(context: Context, log: SpaceLog, sender: Sender, signal: AbortSignal) {
     this.context = context
@@ -94,8 +98,12 @@ export class Refill implements Intake {
     for (const [writer, lineage] of [...cursor.reached, ...(cursor.listing?.ledger ?? [])]) {
       if (diverge(ledger.get(writer), lineage)) return false
     }
+    this.onlyListing = true
     for (const [writer, lineage] of cursor.reached) {
-      if (lineage.n <= clock.get(writer)) continue
+      const { n } = lineage
+      if (n <= clock.get(writer)) continue
+      this.onlyListing &&=
+        n === clock.get(writer) + 1 && !!tagAt(lineage, n)?.endsWith(LISTING_MARK)
       draft.advance(writer, lineage, sender, context.limits.maxWritersPerUser)
     }
     const listed = mustReconcile(cursor as Cursor, clock)
@@ -177,8 +185,8 @@ export class Refill implements Intake {
     )
     const refusal = await this.judge.refusal(key, { local, merged, written: [] }, draft.clock)
     if (refusal === undefined) return merged
-    // The delete may be among the writes that are left for their authors to deliver.
-    if (!draft.clock.covers(listed)) return local
+    // The delete may be another user's, which is left for that user to deliver.
+    if (this.onlyListing || !draft.clock.covers(listed)) return local
     // Otherwise the clock would count it as stored, and nobody would ever send it again.
     this.refusal = refusal
     return undefined

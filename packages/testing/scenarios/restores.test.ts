@@ -4,6 +4,7 @@ import { collection, defineSchema, field, op, openDatabase } from '../../client/
 import type { Database } from '../../client/node.js'
 import { emptyDisk, type MemoryDisk } from '../../engine/index.js'
 import { sqlite } from '../../server/index.js'
+import { nodeWebsocket } from '../../sync/node.js'
 import {
   closing,
   device,
@@ -125,6 +126,39 @@ test("a forgotten delete holds when a wiped server meets its author before the r
   await exchange(inserter, deleter, newcomer)
   for (const { collections } of [inserter, deleter, newcomer]) {
     expect(await collections.notes.query().get()).toMatchObject([{ id: 'x', votes: 1 }])
+  }
+})
+
+test("a second listing does not hold up a user who may not make another's delete", async () => {
+  const options = {
+    authenticate: ({ token }) => ({ user: token, access: 'write' as const }),
+    authorize: ({ user, id, after }) => !!after || user === 'admin' || id === user,
+  }
+  const wiped = await serve(options)
+  const as = (token: string) =>
+    device(schema, { sync: [nodeWebsocket(`ws://127.0.0.1:${wiped.port}`, { token })] })
+  const [author, user, admin] = [as('author'), as('user'), as('admin')]
+  await author.collections.notes.insertMany([{ id: 'x' }, { id: 'deleted' }])
+  await exchange(author, user, admin)
+  author.sync.pause()
+  await admin.collections.notes.delete('deleted')
+  await user.collections.notes.insert({ id: 'user' })
+  await user.collections.notes.delete('user')
+  await exchange(user, admin)
+  await Promise.all([user.compact(), admin.compact()])
+  await wiped.close()
+
+  await serve({ ...options, port: wiped.port })
+  await Promise.all([mark(user, 'user').synced(), mark(admin, 'admin').synced()])
+  admin.sync.pause()
+  author.sync.resume()
+  await exchange(author, user)
+  await mark(user, 'later').synced()
+  admin.sync.resume()
+  await exchange(author, user, admin)
+  await exchange(author, user, admin)
+  for (const { collections } of [author, user, admin]) {
+    expect(await collections.notes.query().get()).toMatchObject([{ id: 'x', votes: 3 }])
   }
 })
 

@@ -25,11 +25,10 @@ export function judgeChecks(items: readonly Item[]): void {
 /** Every write adds 1 to the board and inserts a receipt, so a reader must see both or neither. */
 export function judgeWholeness(
   { receipts, board }: Pick<Shown, 'receipts' | 'board'>,
-  insertsMayLag = false,
+  someMayBeHidden: () => boolean = () => false,
 ): void {
   const total = board?.total ?? 0
-  // An edit shows only with the insert that it builds on.
-  const whole = insertsMayLag ? total <= receipts.size : total === receipts.size
+  const whole = total === receipts.size || (total < receipts.size && someMayBeHidden())
   expect(whole, () => `a total of ${total} beside ${receipts.size} receipts`)
 }
 

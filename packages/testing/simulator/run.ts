@@ -91,7 +91,8 @@ async function conclude(world: World): Promise<void> {
         round < devices.length + 8,
         () => `the replicas differ: ${print(statuses)}\n${texts(states).join('\n')}`,
       )
-      if (round > 2 && world.lateFork && world.refilledByUser) world.servers!.openRecoveryWindow()
+      const orphans = statuses.some(({ error }) => error?.code === 'unauthorized')
+      if (round > 2 && world.lateFork && orphans) world.servers!.openRecoveryWindow()
       await new Promise<void>((resume) => world.scheduler.after(round * 500, resume))
     }
   }

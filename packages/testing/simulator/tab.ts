@@ -98,16 +98,13 @@ export class Tab {
     const { world, device, live, process } = this
     const held = this.confirmed()
     if (!held) return
-    // An edit shows, and so can be removed, only with the insert that it builds on.
-    const shows = (id: number): boolean =>
-      !world.refilledByUser ||
-      [...(world.writes[id - 1]!.maybeSaw ?? [0])].every((cause) => held.has(cause))
+
     const write: Written = {
       id: world.writes.length + 1,
       device: device.index,
       time: process.now(),
       outcome: 'pending',
-      surelySaw: new Set(this.whole ? [...held].filter(shows) : []),
+      surelySaw: new Set(this.whole ? [...held].filter((id) => !world.mayBeHidden(id, held)) : []),
       adds: [],
       removes: [],
       money: 0,
@@ -231,9 +228,8 @@ export class Tab {
     const items = live.items.current!
     judgeChecks(items)
     if (this.whole && world.exact) {
-      judgeWholeness(
-        { receipts: this.receipts(), board: live.board.current! },
-        world.refilledByUser,
+      judgeWholeness({ receipts: this.receipts(), board: live.board.current! }, () =>
+        [...held].some((id) => world.mayBeHidden(id, held)),
       )
     }
     for (const id of held) {

@@ -88,6 +88,12 @@ export class World {
     return !this.lateFork && (this.forksFoundInTime || this.setup.topology === 'star')
   }
 
+  /** An edit shows only with the insert that it builds on, which such a refill may bring later. */
+  mayBeHidden(id: number, held: ReadonlySet<number>): boolean {
+    const { maybeSaw } = this.writes[id - 1]!
+    return this.refilledByUser && (!maybeSaw || [...maybeSaw].some((cause) => !held.has(cause)))
+  }
+
   addDevice(disk: Disk, original?: Pick<Device, 'user' | 'stash'>): void {
     const index = this.devices.length
     this.devices.push({

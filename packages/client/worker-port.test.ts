@@ -50,6 +50,16 @@ test('calls reach the worker in order, without waiting for it', async () => {
   expect([worker.terminate.mock.calls.length, host.timers.size]).toEqual([1, 0])
 })
 
+test('a write is one message each way', async () => {
+  const { db, serve, worker, scope } = setUp()
+  serve()
+  await db.stats()
+  const posts = [worker, scope].map((side) => vi.spyOn(side, 'postMessage'))
+  await db.collections.users.insert({ name: 'a' })
+  expect(posts.map(({ mock }) => mock.calls.length)).toEqual([1, 1])
+  await db.close()
+})
+
 test('a script that starts listening late gets every call once', async () => {
   const { db, host, inside, serve, scope } = setUp()
   const write = db.collections.users.insert({ name: 'a' })

@@ -33,7 +33,7 @@ export const DEFAULT_TUNING: Tuning = {
   foldBytes: 512 * 1024,
   spillBytes: 4 * 1024 * 1024,
   indexChunk: 128 * 1024,
-  idleOutboxBytes: 512 * 1024,
+  idleOutboxBytes: 256 * 1024,
   catchUpBytes: Infinity,
 }
 

@@ -112,6 +112,7 @@ function encodeOperator(shape: Shape, instruction: Instruction, path: Path, dept
   const { op } = instruction
   switch (op) {
     case 'unset':
+      if (path.keys.length > 1) fail('invalid-value', `${label} is in a map. Use op.removeKey().`)
       if (!shape.optional) fail('invalid-value', `${label} is not optional(). Assign a value.`)
       return merges ? { op: 'reset' } : type.kind === 'custom' ? type.initial : { op }
     case 'reset':

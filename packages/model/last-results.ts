@@ -3,7 +3,7 @@ import type { Row, SchemaSpec } from './spec.js'
 
 /**
  * The short results that a tab last showed. A page reads them while its worker is still starting,
- * and they count only while the log ends at `position`, so they are never stale.
+ * and they count only if the log ends at `position` when the page opens the database.
  */
 export interface LastResults {
   position: number

@@ -116,6 +116,7 @@ describe('edits', () => {
 
   test.each([
     [field.string(), op.unset(), 'things.a is not optional()'],
+    [field.map(field.string()), op.at('k', op.unset()), 'Use op.removeKey()'],
     [field.number(), op.increment(), 'op.increment() does not apply to things.a, a number field'],
     [field.counter({ growOnly: true }), op.decrement(), 'growOnly'],
     [field.counter(), op.decrement('1'), 'got the string "1"'],

@@ -17,7 +17,7 @@ import type { TombstoneSweep } from './tombstones.js'
 /** A run is merged once the newer ones add up to this many times its size. */
 const TIER = 3
 /** While writes keep coming, large merges wait until there are this many runs. */
-const BUSY_RUNS = 24
+const BUSY_RUNS = 32
 
 const bytesOf = (runs: readonly Run[]): number => runs.reduce((sum, r) => sum + r.file.bytes, 0)
 
@@ -28,11 +28,13 @@ export function runsToMerge(runs: readonly Run[], idle: boolean, smallBytes: num
   // By then the oldest run's indexes may be half stale, and queries pay for each stale entry.
   if (idle && runs.length > 1 && bytesOf(runs) >= 1.5 * oldest.file.bytes) return runs.length
   let [count, newer] = [0, 0]
-  runs.forEach(({ file }, index) => {
+  for (const [index, { file }] of runs.entries()) {
     const affordable = idle || runs.length > BUSY_RUNS || newer + file.bytes <= smallBytes
     if (affordable && index >= TIER && newer >= TIER * file.bytes * 0.9) count = index + 1
+    // While writes keep coming, one tier is enough to make room.
+    else if (count && !idle && newer > smallBytes) break
     newer += file.bytes
-  })
+  }
   return count || (runs.length > BUSY_RUNS ? BUSY_RUNS / 2 : 0)
 }
 

@@ -57,7 +57,7 @@ export class Upkeep {
     await store.transact((tx) => tx.base.steps.length && tx.checkpoint())
     do {
       await store.transact((tx) => {
-        tx.boundOutbox(store.tuning.idleOutboxBytes / 16)
+        tx.boundOutbox(store.tuning.idleOutboxBytes / 8)
         tx.checkpoint()
       })
       while (this.rewriting) await this.rewriting

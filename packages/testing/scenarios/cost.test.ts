@@ -1,7 +1,7 @@
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { collection, defineSchema, field, op } from '../../client/node.js'
 import { emptyDisk, type MemoryDisk, type Tuning } from '../../engine/index.js'
-import { bytesOn, device, follow, ids, times } from './rig.js'
+import { bytesOn, device, follow, ids, pair, times } from './rig.js'
 
 const schema = defineSchema({
   issues: collection(
@@ -67,6 +67,62 @@ test('a database many times the size of the cache is read and written whole', as
     expect(read.length).toBeGreaterThan(disk.pages.size / 2)
   }
   expect(ids(await issues.query({ ...NEWEST, limit: 500 }).get())).toEqual(newest.slice(0, 500))
+})
+
+/** How many records are parsed, and how many encoded, while `work` runs. */
+async function codecCalls(work: () => Promise<unknown>) {
+  const [parse, stringify] = [vi.spyOn(JSON, 'parse'), vi.spyOn(JSON, 'stringify')]
+  await work()
+  const count = (texts: unknown[]) =>
+    texts.filter((text) => typeof text === 'string' && /^\[\[".*"s:body"/.test(text)).length
+  const calls = {
+    parsed: count(parse.mock.calls.map(([text]) => text)),
+    encoded: count(stringify.mock.results.map(({ value }) => value)),
+  }
+  vi.restoreAllMocks()
+  return calls
+}
+
+test('a bulk insert of plain values goes through no record codec', async () => {
+  const db = device(schema)
+  const { issues } = db.collections
+  await db.ready
+  expect(await codecCalls(() => issues.insertMany(RECORDS))).toEqual({ parsed: 0, encoded: 0 })
+  expect(await codecCalls(() => issues.update('i1', { body: '' }))).not.toMatchObject({
+    encoded: 0,
+  })
+})
+
+test('a first sync parses each record once, and stores it as it came', async () => {
+  const { network, a, b } = pair(schema)
+  network.partition(a, b)
+  await a.collections.issues.insertMany(RECORDS)
+  const calls = await codecCalls(() => (network.heal(), network.settled()))
+  expect(await b.collections.issues.count().get()).toBe(COUNT)
+  expect(calls).toEqual({ parsed: COUNT, encoded: 0 })
+})
+
+test('a scan parses only the records that hold the string it looks for', async () => {
+  const { issues } = await reopened()
+  await issues.update('i5', { body: 'rare' })
+  const { parsed } = await codecCalls(async () => {
+    expect(ids(await issues.query({ where: { body: 'rare' } }).get())).toEqual(['i5'])
+  })
+  expect(parsed).toBeLessThan(5)
+})
+
+test('with 200 other live queries, an update reads and parses no more than with none', async () => {
+  const { issues, read } = await reopened()
+  const costOf = async (id: string) => {
+    await issues.get(id)
+    read.length = 0
+    return [await codecCalls(() => issues.update(id, { body: 'edited' })), read.length]
+  }
+  await issues.update('i1', { body: 'first' })
+  const alone = await costOf('i2')
+  const pages = times(200, (i) => ({ ...NEWEST, where: { ...NEWEST.where, rank: { lt: i * 40 } } }))
+  await Promise.all(pages.map((page) => follow(issues.query(page))))
+  expect(await costOf('i4')).toEqual(alone)
 })
 
 test('explain tells how a query is run', async () => {

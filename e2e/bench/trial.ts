@@ -84,7 +84,7 @@ export class Trial {
   /** Runs up to `most` times, but starts no run once the budget is spent. Tidemark gets three. */
   async repeat(most: number, once: (run: number) => Promise<void>): Promise<void> {
     const { runs } = this.setup
-    const least = runs ?? (this.peer.id === 'tidemark' ? 3 : 1)
+    const least = runs ?? (this.peer.inTargets ? 3 : 1)
     const budget = (this.peer.inTargets ? 7000 : 2000) * (this.size < 100_000 ? 0.5 : 1)
     const end = performance.now() + budget
     for (let run = 0; run < least || (run < (runs ?? most) && performance.now() < end); run++) {

@@ -77,7 +77,7 @@ export const reload: Measure = {
 }
 
 /** A page of the list that no earlier run has asked for. */
-function unseenPage({ size }: Trial, run: number): Start {
+export function unseenPage(size: number, run: number): Start {
   return { list: { status: 'open', before: minuteOf(Math.floor(size * 0.9) - run * 7) } }
 }
 
@@ -87,7 +87,7 @@ export const newQuery: Measure = {
   async run(trial) {
     if (sameAsReload(trial, 'new-query')) return
     await timeReloads(trial, 'new-query', await loadedDevice(trial), (run) =>
-      unseenPage(trial, run),
+      unseenPage(trial.size, run),
     )
   },
 }
@@ -107,7 +107,7 @@ export const noIndex: Measure = {
     await timeReloads(trial, 'no-index', device, () => start)
     await timeReloads(trial, 'no-index-new', device, (run) => ({
       ...start,
-      ...unseenPage(trial, run),
+      ...unseenPage(trial.size, run),
     }))
     equal(await device.tab.run('usesIndex'), false)
   },
@@ -115,19 +115,24 @@ export const noIndex: Measure = {
 
 export const restart: Measure = {
   name: 'restart',
-  rows: ['restart'],
+  rows: ['restart', 'restart-new'],
   async run(trial) {
     const device = await loadedDevice(trial)
     await trial.repeat(5, async () => {
       await device.restart()
       await trial.timeReload('restart', device)
     })
+    if (!trial.peer.queries) return trial.add('restart-new', ...trial.cells.restart!.samples)
+    await trial.repeat(5, async (run) => {
+      await device.restart()
+      await trial.timeReload('restart-new', device, unseenPage(trial.size, run + 10))
+    })
   },
 }
 
 export const scattered: Measure = {
   name: 'scattered',
-  rows: ['reload-after-updates'],
+  rows: ['reload-after-updates', 'new-after-updates'],
   async run(trial) {
     const device = await loadedDevice(trial)
     const { tab, expected } = device
@@ -136,6 +141,11 @@ export const scattered: Measure = {
     await trial.profiled('scattered-updates', tab, () => tab.run('updateMany', edits))
     expected.apply(edits)
     await timeReloads(trial, 'reload-after-updates', device)
+    if (trial.peer.queries) {
+      await timeReloads(trial, 'new-after-updates', device, (run) =>
+        unseenPage(trial.size, run + 20),
+      )
+    } else trial.add('new-after-updates', ...trial.cells['reload-after-updates']!.samples)
     await device.checkRecords()
   },
 }

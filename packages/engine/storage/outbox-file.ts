@@ -32,6 +32,10 @@ export async function readSteps(cache: PageCache, { file }: OutboxFile): Promise
   return steps
 }
 
+/** About what it takes in a file. */
 export function sizeOfStep(step: Step): number {
-  return step.changes.reduce((sum, { key, text }) => sum + key.length + text.length, 64)
+  return step.changes.reduce((sum, { key, text, undo, operations }) => {
+    const intent = undo || operations ? JSON.stringify([undo, operations]).length + 24 : 0
+    return sum + key.length + text.length + intent
+  }, 96)
 }

@@ -53,7 +53,7 @@ export class Upkeep {
   /** Leaves one run, with no tombstone that can go. */
   async compact(): Promise<void> {
     const { store } = this
-    // Writes still in the log are only estimated, so fold them before the outbox is cut to size.
+    // The outbox is cut by whole files, at their real size, so the log's writes are folded first.
     await store.transact((tx) => tx.base.steps.length && tx.checkpoint())
     do {
       await store.transact((tx) => {
@@ -84,9 +84,9 @@ export class Upkeep {
 
   private work(idle: boolean): void {
     const { store, indexes } = this
+    const share = idle ? 1 / 8 : 1
     const due = ({ log }: State): boolean =>
-      log.entries >= store.tuning.foldEntries / (idle ? 8 : 1) ||
-      log.bytes >= store.tuning.foldBytes
+      log.entries >= store.tuning.foldEntries * share || log.bytes >= store.tuning.foldBytes * share
     if (!this.folding && due(store.state)) {
       this.folding = true
       store

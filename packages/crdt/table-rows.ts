@@ -22,7 +22,7 @@ export interface TableSnapshot<V = unknown, K extends Key = Key> {
   changes: Change<V, K>[]
 }
 
-export interface Tombstone<V, K extends Key> {
+interface Tombstone<V, K extends Key> {
   readonly change: Change<V, K>
   /** The local version of the record's first deletion, which a concurrent one may have replaced. */
   readonly since: number

@@ -17,7 +17,7 @@ function openChannel(name: string, receive: (message: unknown) => void): Channel
   }
 }
 
-export interface BrowserPlatform extends Platform {
+interface BrowserPlatform extends Platform {
   /**
    * Chromium freezes a worker wherever it is, even within a task, and a transaction that it had
    * begun then blocks every other tab. So none begins from just before a freeze until the thaw.

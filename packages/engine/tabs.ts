@@ -5,7 +5,7 @@ import type { Channel, Platform } from './platform.js'
 export type LinkStatus = Pick<Status, 'connection' | 'progress' | 'waitingUntil' | 'error'>
 
 /** All are hints or repeated: the log alone says what is stored. */
-export type TabMessage =
+type TabMessage =
   /** A commit. A large one comes without its text. */
   | { type: 'entry'; database: string; position: number; text?: string }
   /** Asks the others not to commit until this tab has, or for a moment. */

@@ -93,7 +93,7 @@ type Merging<Kind extends Traits['kind'], Value, Input, Effect> = Field<{
 type ValueOf<F extends AnyField> = TraitsOf<F>['value']
 
 /** A field at run time, as it was declared. `defineSchema` judges it. */
-export interface Declaration {
+interface Declaration {
   kind: ValueType['kind']
   /** What the builder was given. */
   argument: unknown

@@ -6,7 +6,7 @@ import { decodeRecord } from './record-codec.js'
 import { type Cursor, type Intake, type Replica, startCursor } from './replica.js'
 
 /** The peer, as a catch-up needs it. */
-export interface Source {
+interface Source {
   request(want: Want): Promise<Page>
   /** What the peer says it has. */
   offers(): VClock
@@ -18,7 +18,7 @@ export interface Source {
 const FIRST_BUDGET = 256 * 1024
 /** The pages of a round grow to this, since a large one is stored for little more than a small one. */
 const ROUND_BUDGET = 2 * 1024 * 1024
-export const MAX_BUDGET = 16 * 1024 * 1024
+const MAX_BUDGET = 16 * 1024 * 1024
 
 /** Answers a `want`. Only a round's first page needs the tags that the receiver lacks. */
 export async function servePage(replica: Replica, want: Want): Promise<Page> {

@@ -13,7 +13,7 @@ export interface ConnectionOptions {
   maxMessageBytes?: number
 }
 
-export interface ConnectionListener {
+interface ConnectionListener {
   /** A throw closes the connection. */
   message(message: Message, bytes: number): void
   /** Everything queued has been handed to the link. */

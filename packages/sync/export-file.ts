@@ -10,7 +10,7 @@ import type { DecodedRecord } from './replica.js'
 import { textLines } from './text-lines.js'
 
 const FORMAT = 'tidemark'
-export const EXPORT_VERSION = 1
+const EXPORT_VERSION = 1
 
 export interface ExportHeader {
   space: string

@@ -17,8 +17,8 @@ import { LIMITS } from '../model/index.js'
 import { asArray, asCount, asString, malformed, parseJson } from './malformed.js'
 
 /** A record's text lists its writers once, and refers to them by position. */
-export type WriterIndex = (writer: string) => number
-export type WriterAt = (index: unknown) => string
+type WriterIndex = (writer: string) => number
+type WriterAt = (index: unknown) => string
 
 type Birth = Pick<Life, 'birth' | 'time'>
 

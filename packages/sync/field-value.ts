@@ -59,7 +59,7 @@ export function readField(type: ValueType, lives: readonly Life[], key: string):
   }
 }
 
-export function totalOf(lives: readonly Life[], key: string): bigint {
+function totalOf(lives: readonly Life[], key: string): bigint {
   return statesOf<CounterField>(lives, key).reduce((sum, f) => sum + counterValue(f.counter), 0n)
 }
 
@@ -80,7 +80,7 @@ export function latestLeaf(leaves: readonly DotEntry<Leaf>[]): Leaf | undefined 
 }
 
 /** Slots in the one order in which every replica folds them. */
-export function orderedSlots(fields: readonly SlotsField[]): Register[] {
+function orderedSlots(fields: readonly SlotsField[]): Register[] {
   return fields
     .flatMap((field) => [...field.slots.values()])
     .sort((a, b) => compareKeys(a.writer, b.writer))

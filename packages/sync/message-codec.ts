@@ -16,10 +16,10 @@ import { decodeWrite, encodeWrite } from './write-codec.js'
 /** A message's first byte. The frequent ones are binary, and the others JSON. */
 const [JSON_MESSAGE, HAVE, WRITE, PAGE] = [0, 1, 2, 3]
 
-export const MAX_PRESENCE_LENGTH = 64 * 1024
+const MAX_PRESENCE_LENGTH = 64 * 1024
 
 /** The ids in the two hellos. A write of the sender, and its acknowledgement, leave the id out. */
-export interface Parties {
+interface Parties {
   sender?: string
   receiver?: string
 }

@@ -12,7 +12,7 @@ export interface Listener {
   accept(link: Link, from: string): void
 }
 
-export interface SwitchboardOptions {
+interface SwitchboardOptions {
   after: Host['after']
   carry(a: string, b: string): ReturnType<Carry>
   /** Whether two nodes can reach each other just now. */

@@ -4,7 +4,7 @@ import { partitionPoint } from '../storage/sorted-file.js'
 import type { Query } from './run-query.js'
 
 /** A record as a commit left it. `before` is given only to results that ask for it. */
-export interface RowChange {
+interface RowChange {
   id: string
   row: Row | null
   before?: Row | null

@@ -13,7 +13,7 @@ import {
 import { readField, registerOf, valueOfEncoded } from '../../sync/index.js'
 
 /** Checks that share fields, and so must be repaired together. */
-export interface CheckGroup {
+interface CheckGroup {
   /** The stored key of the register that holds the last valid values of `fields`. */
   key: string
   fields: readonly FieldSpec[]
@@ -87,7 +87,7 @@ export function failedChecks(
   return group.checks.filter((check) => !passes(check, values))
 }
 
-export interface Repair {
+interface Repair {
   failed: CheckSpec[]
   /** The group's last valid values. Missing when there are none that pass. */
   values?: Scalars

@@ -23,7 +23,7 @@ import { stageArrivals } from '../writes/arrivals.js'
 import type { SkewGuard } from './skew.js'
 import { adoptCursor, canAdopt, mergeDelivery, type Staging } from './staging.js'
 
-export interface IntakeContext {
+interface IntakeContext {
   store: Store
   catalog: Catalog
   skew: SkewGuard

@@ -7,7 +7,7 @@ import { Leader } from './leader.js'
 import { combine, statusOfDialer } from './link-status.js'
 import type { Peer } from './peer.js'
 
-export interface NetworkContext extends DialerContext {
+interface NetworkContext extends DialerContext {
   tabs: Tabs
   conditions: Conditions
   /** Reads the log, and resolves with the number of the device's last write. */

@@ -35,7 +35,7 @@ import { SkewGuard } from './skew.js'
 import { Staging } from './staging.js'
 import { writeOf } from './uploader.js'
 
-export interface ReplicationContext {
+interface ReplicationContext {
   platform: Platform
   options: EngineOptions
   transports: readonly Transport[]

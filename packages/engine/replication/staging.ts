@@ -101,7 +101,7 @@ async function* absences(tx: Transaction, range: KeyRange): AsyncGenerator<Store
     yield cells.map(({ key }) => ({ key, text: '' }))
 }
 
-export interface Delivery {
+interface Delivery {
   catalog: Catalog
   cursor: Cursor
   now: number

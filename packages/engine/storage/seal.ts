@@ -2,7 +2,7 @@ import { TidemarkError } from '../../model/index.js'
 import { checksum } from '../../sync/index.js'
 import { newerFormat } from './storage.js'
 
-export const STORAGE_VERSION = 1
+const STORAGE_VERSION = 1
 
 const HEADER = /^tm(\d+):([0-9a-z]+):/
 

@@ -15,7 +15,7 @@ import { type Cell, type IndexDefinition, type Run, writeRun } from './run.js'
 import type { Scratch } from './scratch.js'
 import { type State, withApplied, withLineages } from './state.js'
 
-export interface TransactionContext {
+interface TransactionContext {
   scratch: Scratch
   indexes: readonly IndexDefinition[]
   /** No transport will empty the outbox. */

@@ -15,7 +15,7 @@ import type { Cell } from '../storage/run.js'
 import type { Transaction } from '../storage/transaction.js'
 import { diffText } from './text-patch.js'
 
-export interface ArrivalContext {
+interface ArrivalContext {
   catalog: Catalog
   /** This replica's clock, without what is arriving. */
   clock: VClock

@@ -7,7 +7,7 @@ import type { Transaction } from '../storage/transaction.js'
 import { branch } from './branching.js'
 import { reissue } from './take-back.js'
 
-export interface Dispute {
+interface Dispute {
   writer: string
   theirs: Lineage
   /** The server's reason for the last write that it refused. */

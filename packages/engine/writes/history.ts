@@ -6,7 +6,7 @@ import type { Effect } from './stage-write.js'
 
 export type Direction = 'undo' | 'redo'
 
-export interface Moment {
+interface Moment {
   n: number
   bytes: number
   records: { key: string; before: string; after: string }[]

@@ -24,7 +24,7 @@ import { startsWith } from '../records/dots-editor.js'
 import { assignment, editsOf, scalarOf } from './edits-of.js'
 
 /** A record's text before a write, after it, and now. */
-export interface Trace {
+interface Trace {
   key: string
   before: string
   after: string

@@ -48,7 +48,7 @@ export async function withoutOutbox(records: Snapshot, steps: readonly Step[]): 
   return records.with(cells.values())
 }
 
-export type Cause =
+type Cause =
   /** The server holds an empty write with this tag in the first one's place. */
   | { refused: string; voidTag: string }
   /** Another copy of this database has used their numbers. */

@@ -27,7 +27,7 @@ export const SAMPLE_SCHEMA = defineSchema({
   ),
 })
 
-export type SampleDatabase = Database<typeof SAMPLE_SCHEMA>
+type SampleDatabase = Database<typeof SAMPLE_SCHEMA>
 
 export const SAMPLE_SPACE = 'sample'
 

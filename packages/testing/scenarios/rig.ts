@@ -100,7 +100,7 @@ export async function serve(options: SyncServerOptions = {}): Promise<TestServer
   return { sync: [nodeWebsocket(url)], port: Number(new URL(url).port), compact, close }
 }
 
-export interface Pair<S extends Schema> {
+interface Pair<S extends Schema> {
   network: Network<S>
   a: Database<S>
   b: Database<S>

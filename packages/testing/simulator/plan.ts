@@ -1,6 +1,6 @@
 import { Random } from './random.js'
 
-export type Topology = 'star' | 'mesh' | 'chain' | 'star and mesh'
+type Topology = 'star' | 'mesh' | 'chain' | 'star and mesh'
 
 export interface Setup {
   topology: Topology

@@ -27,7 +27,7 @@ export function mend(world: World, device: Device): void {
 /** Returns the way to carry out a step in this world. */
 export function actorIn(world: World): (step: Step) => void {
   const { servers, board } = world
-  let backup: (Pick<Device, 'user' | 'stash'> & { disk: Disk }) | undefined
+  let backup: (Pick<Device, 'user' | 'stash'> & { disk: Disk; inUse: boolean }) | undefined
   const open = ({ device, step }: Omit<Scene, 'tab'>): Tab =>
     new Tab(world, device, step.choice % 3 > 0)
   const strike = (kind: 'crash' | 'fault', { tab, step }: Scene): void => {
@@ -70,10 +70,16 @@ export function actorIn(world: World): (step: Step) => void {
     clockJump: ({ device, step }) =>
       (device.skew = [0, 0, -2000, 40 * DAY_MS, -365 * DAY_MS, 365 * DAY_MS][step.choice % 6]!),
     backUpProfile: ({ device }) =>
-      (backup = { user: device.user, stash: new Map(device.stash), disk: device.disk.copy() }),
+      (backup = {
+        user: device.user,
+        stash: new Map(device.stash),
+        disk: device.disk.copy(),
+        inUse: device.tabs.length > 0,
+      }),
     startCopy() {
       if (!backup || world.copies >= MAX_COPIES) return
       world.copies++
+      world.stashCopiedInUse ||= backup.inUse && backup.stash.size > 0
       world.addDevice(backup.disk.copy(), backup)
     },
     restartServer: ({ step }) => servers?.restart(step.choice),

@@ -22,12 +22,13 @@ const [from, seeds, steps] = [values.from, values.seeds, values.steps].map(Numbe
 if (![from, seeds, steps].every(Number.isSafeInteger))
   throw new Error('--from, --seeds and --steps take whole numbers.')
 
-const totals = { passed: 0, failed: 0, writes: 0, lateForks: 0 }
+const totals = { passed: 0, failed: 0, writes: 0, lateForks: 0, repeats: 0 }
 for (let seed = from; seed < from + seeds; seed++) {
   const plan = planOf(seed, steps)
-  const { failure, writes, lateFork } = await runPlan(plan)
+  const { failure, writes, lateFork, stashRepeated } = await runPlan(plan)
   totals.writes += writes
   totals.lateForks += Number(lateFork)
+  totals.repeats += Number(stashRepeated && !lateFork)
   totals[failure ? 'failed' : 'passed']++
   if (!failure) continue
   if (values.list || values.first)
@@ -37,6 +38,8 @@ for (let seed = from; seed < from + seeds; seed++) {
   else console.log(describeFailure(await shrink(plan, failure)))
   if (!values.list) break
 }
-console.log(`${totals.writes} writes; a fork was found late in ${totals.lateForks} runs`)
+console.log(
+  `${totals.writes} writes; a fork was found late in ${totals.lateForks} runs, and a closed tab's write counted twice in ${totals.repeats}`,
+)
 console.log(`${totals.passed} passed, ${totals.failed} failed`)
 process.exitCode = totals.failed ? 1 : 0

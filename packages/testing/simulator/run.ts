@@ -11,6 +11,8 @@ export interface Outcome {
   writes: number
   /** A copy's writes spread before the fork was found, so only survival and convergence were judged. */
   lateFork: boolean
+  /** The same, because two copies both applied what a closed tab had left. */
+  stashRepeated: boolean
   /** The simulated time at the end, which any difference in the run would move. */
   endedAt: number
 }
@@ -35,11 +37,12 @@ export async function runPlan({ seed, setup, steps }: Plan): Promise<Outcome> {
     await new Promise((resolve) => setImmediate(resolve))
     process.off('unhandledRejection', world.fail)
   }
-  const { failure, writes, lateFork } = world
+  const { failure, writes, lateFork, stashRepeated } = world
   return {
     failure: failure ? (failure as Error).stack : undefined,
     writes: writes.length,
     lateFork,
+    stashRepeated,
     endedAt: world.scheduler.now,
   }
 }
@@ -104,7 +107,8 @@ async function conclude(world: World): Promise<void> {
   judgeSurvival(world.writes, shown!, new Set(receipts.map(({ id }) => Number(id))))
   judgeChecks(shown!.items)
   expect(!world.lateFork || !world.forksFoundInTime, () => 'a fork was found too late')
-  if (world.lateFork) return
+  world.noteRepeats(shown!)
+  if (world.lateFork || world.stashRepeated) return
   judgeWholeness(shown!)
   judgeValues(world.writes, shown!)
 }

@@ -227,11 +227,10 @@ export class Tab {
     if (!held || this.troubled) return
     const items = live.items.current!
     judgeChecks(items)
-    if (this.whole && world.exact) {
-      judgeWholeness({ receipts: this.receipts(), board: live.board.current! }, () =>
-        [...held].some((id) => world.mayBeHidden(id, held)),
-      )
-    }
+    const shown = { receipts: this.receipts(), board: live.board.current! }
+    if (this.whole) world.noteRepeats(shown)
+    if (this.whole && world.exact)
+      judgeWholeness(shown, () => [...held].some((id) => world.mayBeHidden(id, held)))
     for (const id of held) {
       const write = world.writes[id - 1]!
       if (write.device === this.device.index || this.device.isCopy) continue

@@ -3,6 +3,7 @@ import { SERVER, Switchboard } from '../switchboard.js'
 import { Disk, type Mishap } from './disk.js'
 import type { Bits } from './edits.js'
 import type { Written } from './history.js'
+import type { Shown } from './judge.js'
 import type { Setup } from './plan.js'
 import { Random } from './random.js'
 import { type Process, Scheduler } from './scheduler.js'
@@ -47,6 +48,10 @@ export class World {
   storageCleared = false
   /** A device has said that a fork was found too late to be undone. */
   lateFork = false
+  /** A copy took a closed tab's unsaved writes while another tab moved the original on. */
+  stashCopiedInUse = false
+  /** And both copies' issues of such a write have counted. */
+  stashRepeated = false
   failure: unknown
 
   constructor(seed: number, setup: Setup) {
@@ -85,13 +90,21 @@ export class World {
 
   /** Whether counts must be exact at this moment. */
   get exact(): boolean {
-    return !this.lateFork && (this.forksFoundInTime || this.setup.topology === 'star')
+    return (
+      !this.lateFork &&
+      !this.stashRepeated &&
+      (this.forksFoundInTime || this.setup.topology === 'star')
+    )
   }
 
   /** An edit shows only with the insert that it builds on, which such a refill may bring later. */
   mayBeHidden(id: number, held: ReadonlySet<number>): boolean {
     const { maybeSaw } = this.writes[id - 1]!
     return this.refilledByUser && (!maybeSaw || [...maybeSaw].some((cause) => !held.has(cause)))
+  }
+
+  noteRepeats({ receipts, board }: Pick<Shown, 'receipts' | 'board'>): void {
+    this.stashRepeated ||= this.stashCopiedInUse && (board?.total ?? 0) > receipts.size
   }
 
   addDevice(disk: Disk, original?: Pick<Device, 'user' | 'stash'>): void {

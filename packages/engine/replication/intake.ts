@@ -29,6 +29,8 @@ interface IntakeContext {
   skew: SkewGuard
   /** Outlives the session, so that the next one can go on where it stopped. */
   staging: Staging
+  /** Only a server's pages may show as they come: a direct peer's may be of a copy that later gives way. */
+  fromServer: boolean
   now(): number
   signal: AbortSignal
   release(): void
@@ -93,11 +95,11 @@ export class DeviceIntake implements Intake {
     { after, upTo, complete }: Span,
     cursor: Cursor,
   ): Promise<void> {
-    const { store, staging, skew, signal } = this.context
+    const { store, staging, skew, signal, fromServer } = this.context
     await skew.admit(records, signal)
     const first = !after && cursor.done === records.length && !staging.cursor && !this.fill
     if (this.refilling && !after && complete) await staging.clear()
-    if (this.fill || (first && upTo !== undefined && isUnfilled(store.state))) {
+    if (this.fill || (first && fromServer && upTo !== undefined && isUnfilled(store.state))) {
       const range = {
         from: after && keyAfter(after),
         to: upTo === undefined ? KEY_END : keyAfter(upTo),

@@ -37,7 +37,7 @@ export interface PeerContext {
   skew: SkewGuard
   /** Whether a server is configured, or has been met through an app's own transport. */
   served(): boolean
-  intake(signal: AbortSignal): Promise<Intake>
+  intake(signal: AbortSignal, fromServer: boolean): Promise<Intake>
   greeted(peer: Peer): void
   aside(peer: Peer, message: Aside): void
   changed(peer: Peer): void
@@ -176,7 +176,7 @@ export class Peer implements Replica {
   }
 
   intake(signal: AbortSignal): Promise<Intake> {
-    return this.context.intake(signal)
+    return this.context.intake(signal, this.isServer)
   }
 
   async resolve(

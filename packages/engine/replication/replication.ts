@@ -257,7 +257,7 @@ export class Replication {
         transports.some(({ server }) => server) ||
         store.state.meta.server === 'guarded' ||
         [...this.neighbours.keys()].some((peer) => peer.isServer),
-      intake: (signal) => this.intake(signal),
+      intake: (signal, fromServer) => this.intake(signal, fromServer),
       greeted: (peer) => {
         const { session } = peer
         const neighbour: Neighbour = {
@@ -283,7 +283,7 @@ export class Replication {
   }
 
   /** One catch-up at a time, since the second usually finds that the first brought everything. */
-  private async intake(signal: AbortSignal): Promise<Intake> {
+  private async intake(signal: AbortSignal, fromServer: boolean): Promise<Intake> {
     const { store, catalog, platform } = this.context
     const turn = this.intakes
     let release!: () => void
@@ -296,6 +296,7 @@ export class Replication {
       skew,
       staging,
       signal,
+      fromServer,
       release,
       now: () => platform.host.now(),
     })

@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest'
 import { collection, defineSchema, field, op } from '../../client/node.js'
 import { emptyDisk, type MemoryDisk, type Tuning } from '../../engine/index.js'
-import { bytesOn, device, follow, ids, pair, times } from './rig.js'
+import { bytesOn, device, follow, ids, serve, times } from './rig.js'
 
 const schema = defineSchema({
   issues: collection(
@@ -94,11 +94,11 @@ test('a bulk insert of plain values goes through no record codec', async () => {
 })
 
 test('a first sync parses each record once, and stores it as it came', async () => {
-  const { network, a, b } = pair(schema)
-  network.partition(a, b)
-  await a.collections.issues.insertMany(RECORDS)
-  const calls = await codecCalls(() => (network.heal(), network.settled()))
-  expect(await b.collections.issues.count().get()).toBe(COUNT)
+  const { sync } = await serve()
+  await device(schema, { sync }).collections.issues.insertMany(RECORDS).synced()
+  const db = device(schema, { sync })
+  const calls = await codecCalls(() => db.sync.settled())
+  expect(await db.collections.issues.count().get()).toBe(COUNT)
   expect(calls).toEqual({ parsed: COUNT, encoded: 0 })
 })
 

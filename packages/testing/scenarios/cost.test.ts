@@ -74,7 +74,8 @@ async function codecCalls(work: () => Promise<unknown>) {
   const [parse, stringify] = [vi.spyOn(JSON, 'parse'), vi.spyOn(JSON, 'stringify')]
   await work()
   const count = (texts: unknown[]) =>
-    texts.filter((text) => typeof text === 'string' && /^\[\[".*"s:body"/.test(text)).length
+    texts.filter((text) => typeof text === 'string' && /^\[\["[^\]]*\],\[\d.*"s:body"/.test(text))
+      .length
   const calls = {
     parsed: count(parse.mock.calls.map(([text]) => text)),
     encoded: count(stringify.mock.results.map(({ value }) => value)),

@@ -5,6 +5,7 @@ import {
   type Life,
   lifeOf,
   NO_RECORD,
+  NO_TOMBSTONES,
   type RecordState,
   type VClock,
 } from '../../crdt/index.js'
@@ -177,7 +178,9 @@ export class Refill implements Intake {
     listed: VClock,
     draft: Draft,
   ): Promise<RecordState | undefined> {
-    const gone = forgottenBy(sent, listed, local).filter((birth) => lifeOf(local, birth))
+    // A delete that the sender itself inferred has a tombstone, but no new write to bring it in.
+    const known = draft.state.clock.covers(sent.version) ? { ...sent, ended: NO_TOMBSTONES } : sent
+    const gone = forgottenBy(known, listed, local).filter((birth) => lifeOf(local, birth))
     if (!gone.length) return local
     const merged = joinRecords(
       local,

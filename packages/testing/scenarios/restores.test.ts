@@ -129,6 +129,30 @@ test("a forgotten delete holds when a wiped server meets its author before the r
   }
 })
 
+test('a delete that a device only inferred reaches a restored server', async () => {
+  const wiped = await serve()
+  const { sync, port } = wiped
+  const [deleter, away, stale] = times(3, () => device(schema, { sync })) as [Db, Db, Db]
+  await deleter.collections.notes.insertMany([{ id: 'x' }, { id: 'deleted' }])
+  await exchange(deleter, away, stale)
+  for (const db of [away, stale]) db.sync.pause()
+  await deleter.collections.notes.delete('deleted').synced()
+  await deleter.close()
+  await wiped.compact({ olderThan: 0 })
+  away.sync.resume()
+  await away.sync.settled()
+  away.sync.pause()
+  await wiped.close()
+
+  await serve({ port })
+  stale.sync.resume()
+  await stale.sync.settled()
+  away.sync.resume()
+  await exchange(away, stale)
+  for (const db of [away, stale])
+    expect(ids(await db.collections.notes.query().get())).toEqual(['x'])
+})
+
 test("a second listing does not hold up a user who may not make another's delete", async () => {
   const options = {
     authenticate: ({ token }) => ({ user: token, access: 'write' as const }),

@@ -2,6 +2,7 @@ import { VClock } from '../crdt/index.js'
 import { LIMITS, TidemarkError, toFailure } from '../model/index.js'
 import { catchUp, servePage } from './catch-up.js'
 import { Connection, type ConnectionOptions, PeerError } from './connection.js'
+import { Inbox, type Task } from './inbox.js'
 import { type Ledger, lineageOf } from './ledger.js'
 import { malformed } from './malformed.js'
 import {
@@ -16,18 +17,8 @@ import { PeerClock } from './peer-clock.js'
 import type { Replica } from './replica.js'
 import type { Link } from './transport.js'
 
-/** What the peer sent, in order. So a write waits for all that the peer had before it. */
-type Task = { bytes: number } & (
-  | { write: Write }
-  | { needs: VClock }
-  | { run: () => void | Promise<void> }
-)
-
 /** Beyond this much unsent, writes are announced instead of sent, and the peer catches up. */
 const CONGESTED_BYTES = 256 * 1024
-const INBOX_BYTES = 8 * 1024 * 1024
-/** Counted for each task, so that many small ones fill the inbox too. */
-const TASK_BYTES = 1024
 const MAX_WRITERS = 100_000
 const MAX_REPLIES_UNREAD = 1000
 const [FIRST_RETRY_MS, LAST_RETRY_MS] = [1000, 30_000]
@@ -46,8 +37,7 @@ export class Session {
   private readonly connection: Connection
   private readonly abort = new AbortController()
   private readonly flushes = new Map<number, () => void>()
-  private inbox: Task[] = []
-  private inboxBytes = 0
+  private inbox = new Inbox()
   private working = false
   private nextFlush = 0
   private pageAwaited: ((page: Page) => void) | undefined
@@ -77,7 +67,7 @@ export class Session {
       closed: (error) => {
         this.abort.abort()
         this.cancelRetry?.()
-        this.inbox = []
+        this.inbox = new Inbox()
         for (const done of this.flushes.values()) done()
         ended(error)
       },
@@ -138,7 +128,7 @@ export class Session {
 
   /** Catches up even if the clocks show no need. */
   refetch(): void {
-    this.enqueue({ bytes: 0, run: () => this.pull() })
+    this.enqueue({ run: () => this.pull() })
   }
 
   private receive(message: Message, bytes: number): void {
@@ -184,7 +174,7 @@ export class Session {
         }
         this.introduced = true
         this.review(message.tips.keys())
-        this.enqueue({ bytes, needs })
+        this.enqueue({ needs }, bytes)
         return replica.update()
       }
       case 'write': {
@@ -193,7 +183,7 @@ export class Session {
         // What a device uploads is not yet on offer: the server may refuse it.
         if (!replica.hello.server) peerClock.offers.apply({ actor: write.writer, counter: write.n })
         this.review([write.writer])
-        if (!peerClock.inDispute) this.enqueue({ bytes, write })
+        if (!peerClock.inDispute) this.enqueue({ writes: [write] }, bytes)
         return
       }
       case 'want':
@@ -214,7 +204,7 @@ export class Session {
           this.announce()
           this.review([writer])
         }
-        return this.enqueue({ bytes, run })
+        return this.enqueue({ run }, bytes)
       }
       case 'flush': {
         const run = async (): Promise<void> => {
@@ -224,17 +214,17 @@ export class Session {
           this.reply({ type: 'have', tips: peerClock.news() })
           this.reply({ type: 'flushed', id: message.id })
         }
-        return this.enqueue({ bytes, run })
+        return this.enqueue({ run }, bytes)
       }
       case 'flushed': {
         const run = (): void => {
           this.flushes.get(message.id)?.()
           this.flushes.delete(message.id)
         }
-        return this.enqueue({ bytes, run })
+        return this.enqueue({ run }, bytes)
       }
       case 'claim':
-        return this.enqueue({ bytes, run: () => replica.aside(message) })
+        return this.enqueue({ run: () => replica.aside(message) }, bytes)
       case 'bye':
         return
       default:
@@ -253,11 +243,11 @@ export class Session {
     const before = peerClock.inDispute
     for (const writer of writers) {
       if (!peerClock.review(writer)) continue
-      this.enqueue({ bytes: 0, run: () => this.sendLineage(writer, true) })
+      this.enqueue({ run: () => this.sendLineage(writer, true) })
     }
     if (before === peerClock.inDispute) return
-    if (before) this.enqueue({ bytes: 0, needs: peerClock.offers.clone() })
-    else this.dropWrites()
+    if (before) this.enqueue({ needs: peerClock.offers.clone() })
+    else this.inbox.dropWrites()
   }
 
   private async sendLineage(writer: string, ask: boolean): Promise<void> {
@@ -281,44 +271,24 @@ export class Session {
     )
   }
 
-  private enqueue(task: Task): void {
+  private enqueue(task: Task, bytes = 0): void {
     if (!this.open) return
-    if (this.inboxBytes > INBOX_BYTES && this.inbox.length > 64) {
+    if (this.inbox.full) {
       if (this.replica.hello.server) throw malformed('too much was sent unacknowledged')
-      this.dropWrites()
-      this.inbox.unshift({ bytes: 0, needs: this.peerClock.offers.clone() })
-      this.inboxBytes += TASK_BYTES
+      this.inbox.dropWrites(this.peerClock.offers.clone())
     }
-    this.inbox.push(task)
-    this.inboxBytes += task.bytes + TASK_BYTES
+    this.inbox.push(task, bytes)
     if (this.working) return
     this.working = true
     this.work().catch((error: unknown) => this.close(error))
   }
 
-  private dropWrites(): void {
-    this.inbox = this.inbox.filter((task) => 'run' in task)
-    this.inboxBytes = this.inbox.reduce((sum, task) => sum + task.bytes + TASK_BYTES, 0)
-  }
-
-  private take(count: number): Task[] {
-    const tasks = this.inbox.splice(0, count)
-    for (const task of tasks) this.inboxBytes -= task.bytes + TASK_BYTES
-    return tasks
-  }
-
   private async work(): Promise<void> {
     // Whoever enqueued may be in the middle of a change.
     await undefined
-    for (let next; (next = this.inbox[0]);) {
-      if ('write' in next) {
-        const end = this.inbox.findIndex((task) => !('write' in task))
-        const tasks = this.take(end < 0 ? this.inbox.length : end)
-        await this.apply(tasks.flatMap((task) => ('write' in task ? [task.write] : [])))
-      } else {
-        this.take(1)
-        await ('run' in next ? next.run() : this.fetch(next.needs))
-      }
+    for (let task; (task = this.inbox.take());) {
+      if ('writes' in task) await this.apply(task.writes)
+      else await ('run' in task ? task.run() : this.fetch(task.needs))
       if (this.open) this.replica.update()
     }
     this.working = false

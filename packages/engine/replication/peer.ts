@@ -23,7 +23,7 @@ import { confirmedLedger, currentWriter, heldThrough } from '../storage/own-writ
 import type { Store } from '../storage/store.js'
 import { stageArrivals } from '../writes/arrivals.js'
 import { settleDispute } from '../writes/forks.js'
-import { lacksForgotten, relist, relistingIsDue } from './relisting.js'
+import { noteListing, relist, relistingIsDue } from './relisting.js'
 import { readPage } from './serving.js'
 import type { SkewGuard } from './skew.js'
 import { Uploader } from './uploader.js'
@@ -142,14 +142,8 @@ export class Peer implements Replica {
   }
 
   async read(want: Want): Promise<Omit<Page, 'type'>> {
-    const { store, session } = this
-    const page = await readPage(store, want, () => this.withholds)
-    const { meta } = store.state
-    const partial = this.takesOwnOnly && want.since.isEmpty()
-    if (partial && !meta.owesListing && lacksForgotten(meta, session.peerClock.clock())) {
-      await store.transact((tx) => tx.update({ owesListing: true }))
-      await store.flush()
-    }
+    const page = await readPage(this.store, want, () => this.withholds)
+    await noteListing(this.store, this.session, want)
     return page
   }
 
@@ -269,16 +263,10 @@ export class Peer implements Replica {
     return server === 'guarded' || (server === null && this.context.served())
   }
 
-  private get takesOwnOnly(): boolean {
-    const { server } = this.session.peer!
-    return !!server?.guarded && server.access === 'write'
-  }
-
   private relist(): void {
     const { store, session } = this
-    const due = (meta: Meta): boolean => relistingIsDue(meta, session.peerClock.clock())
-    const access = session.peer!.server?.access ?? 'read'
-    if (access === 'read' || !store.state.meta.owesListing || !due(store.state.meta)) return
+    const due = (meta: Meta): boolean => relistingIsDue(meta, session)
+    if (!due(store.state.meta)) return
     store
       .transact(async (tx) => due(tx.meta) && relist(tx, this.context.host.now()))
       .catch((error: unknown) => session.close(error))

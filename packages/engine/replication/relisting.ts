@@ -5,12 +5,15 @@ import {
   derivedName,
   encodeRecord,
   LISTING_MARK,
+  type Session,
   tagAt,
   trunkOf,
+  type Want,
 } from '../../sync/index.js'
 import type { Meta } from '../storage/log-entry.js'
 import { currentWriter, hasOwnWrite, TAG_LENGTH } from '../storage/own-writers.js'
 import { ALL_KEYS } from '../storage/sorted-file.js'
+import type { Store } from '../storage/store.js'
 import type { Transaction } from '../storage/transaction.js'
 import { stageWrite } from '../writes/stage-write.js'
 
@@ -20,18 +23,29 @@ import { stageWrite } from '../writes/stage-write.js'
 // both cases the device lists its records again, once the server has all that it has forgotten.
 
 /** Whether the server lacks writes of others that this device has dropped tombstones of. */
-export function lacksForgotten({ forgotten, writers }: Meta, server: VClock): boolean {
+function lacksForgotten({ forgotten, writers }: Meta, { peerClock }: Session): boolean {
   const others = VClock.from(forgotten)
   for (const { id } of writers) others.set(id, 0)
-  return !server.covers(others)
+  return !peerClock.clock().covers(others)
 }
 
-export function relistingIsDue(meta: Meta, server: VClock): boolean {
+/** Before a page goes out: notes the debt if it is part of a listing that comes too early. */
+export async function noteListing(store: Store, session: Session, { since }: Want): Promise<void> {
+  const { meta } = store.state
+  const { server } = session.peer!
+  const ownOnly = server?.guarded && server.access === 'write'
+  if (!ownOnly || !since.isEmpty() || meta.owesListing || !lacksForgotten(meta, session)) return
+  await store.transact((tx) => tx.update({ owesListing: true }))
+  await store.flush()
+}
+
+export function relistingIsDue(meta: Meta, session: Session): boolean {
   return (
     !!meta.owesListing &&
+    (session.peer!.server?.access ?? 'read') !== 'read' &&
     !meta.damaged &&
     meta.delivered === meta.n &&
-    !lacksForgotten(meta, server)
+    !lacksForgotten(meta, session)
   )
 }
 

@@ -21,8 +21,8 @@ import type { Step } from '../storage/log-entry.js'
 import { hasOwnWrite, succeededBy, writersAfter } from '../storage/own-writers.js'
 import { ALL_KEYS } from '../storage/sorted-file.js'
 import type { Transaction } from '../storage/transaction.js'
-import { textsOf } from './take-back.js'
-import { diffText, patchText } from './text-patch.js'
+import { textsOf, undoChange } from './take-back.js'
+import { diffText } from './text-patch.js'
 
 /**
  * The last resort, for writes that had spread before the fork was found: they move to a writer of
@@ -90,12 +90,10 @@ async function rewriteOutbox(tx: Transaction, rewrite: (text: string) => string)
   for (const [key, text] of texts) tx.put({ key, text: rewrite(text) })
   const rewritten = steps.toReversed().map(({ changes, ...step }): Step => ({
     ...step,
-    changes: changes.map(({ undo, ...change }) => {
-      const after = texts.get(change.key)!
-      const before = undo ? patchText(after, undo) : ''
-      texts.set(change.key, before)
-      const text = rewrite(change.text)
-      return { ...change, text, undo: undo && diffText(rewrite(after), rewrite(before)) }
+    changes: changes.map((change) => {
+      const [after, before] = [texts.get(change.key)!, undoChange(texts, change)]
+      const undo = change.undo && diffText(rewrite(after), rewrite(before))
+      return { ...change, text: rewrite(change.text), undo }
     }),
   }))
   for (const step of rewritten.reverse()) tx.addStep(step)

@@ -1,7 +1,7 @@
 import { joinRecords, VClock } from '../../crdt/index.js'
 import { decodeRecord, derivedName, encodeRecord, lineageAt } from '../../sync/index.js'
 import type { Catalog } from '../records/catalog.js'
-import type { OwnWriter, Step } from '../storage/log-entry.js'
+import type { OwnWriter, Step, StepChange } from '../storage/log-entry.js'
 import {
   newWriter,
   SECRET_LENGTH,
@@ -28,13 +28,18 @@ export async function textsOf(
   return new Map(keys.map((key, index) => [key, found[index]?.text ?? '']))
 }
 
+/** Moves `texts` back over one change, and gives its record's text before it. */
+export function undoChange(texts: Map<string, string>, { key, undo }: StepChange): string {
+  const before = undo ? patchText(texts.get(key)!, undo) : ''
+  texts.set(key, before)
+  return before
+}
+
 /** The records that the last steps of the outbox touched, as they were before those steps. */
 async function undoSteps(records: Snapshot, steps: readonly Step[]): Promise<Map<string, Cell>> {
   const texts = await textsOf(records, steps)
-  for (const { changes } of steps.toReversed()) {
-    for (const { key, undo } of changes)
-      texts.set(key, undo ? patchText(texts.get(key)!, undo) : '')
-  }
+  for (const { changes } of steps.toReversed())
+    for (const change of changes) undoChange(texts, change)
   return new Map(Array.from(texts, ([key, text]) => [key, { key, text }]))
 }
 

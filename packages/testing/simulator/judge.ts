@@ -77,12 +77,9 @@ function pathsOf({ board, items }: Shown): Set<string> {
   ])
 }
 
-/** How much later than its clock a write may be stamped, by steps of 1 ms over others. */
-const STAMP_SLACK_MS = 250
-
 /**
  * Whether the values are those that the surviving writes call for. The one rule: a thing is gone if
- * a write that removes it had seen it, and is there if none had. Of a plain field's, the latest shows.
+ * a write that removes it had seen it, and is there if none had.
  */
 export function judgeValues(writes: readonly Written[], shown: Shown): void {
   const held = writes.filter(({ id }) => shown.receipts.has(id))
@@ -122,6 +119,19 @@ export function judgeValues(writes: readonly Written[], shown: Shown): void {
     expect(!lives || mayLive.has(`items/${index}/`), () => `item ${index} was deleted, and is back`)
   })
 
+  const money = held.reduce((sum, write) => sum + write.money, 0) / 100
+  const peak = Math.max(0, ...held.map((write) => write.peak))
+  expect((board?.money ?? 0) === money, () => `money is ${board?.money}, not ${money}`)
+  expect((board?.peak ?? 0) === peak, () => `the peak is ${board?.peak}, not ${peak}`)
+}
+
+/** How much later than its clock a write may be stamped, by steps of 1 ms over others. */
+const STAMP_SLACK_MS = 250
+
+/** Whether plain fields show their latest values, and those of one write together. */
+export function judgeRegisters(writes: readonly Written[], shown: Shown): void {
+  const held = writes.filter(({ id }) => shown.receipts.has(id))
+  const { board } = shown
   const titled = held.filter(({ adds }) => adds.some((path) => path.startsWith('title/')))
   const winner = titled.find(({ id }) => String(id) === board?.title)
   if (titled.length) expect(winner, () => 'the title is lost')
@@ -130,10 +140,6 @@ export function judgeValues(writes: readonly Written[], shown: Shown): void {
   const later = titled.find(({ time }) => time > latest)
   expect(!later, () => `the title of write ${winner!.id} beat the later one of write ${later!.id}`)
 
-  const money = held.reduce((sum, write) => sum + write.money, 0) / 100
-  const peak = Math.max(0, ...held.map((write) => write.peak))
-  expect((board?.money ?? 0) === money, () => `money is ${board?.money}, not ${money}`)
-  expect((board?.peak ?? 0) === peak, () => `the peak is ${board?.peak}, not ${peak}`)
   const plain = [board?.date?.getTime(), board?.big, board?.json?.write].map(String)
   expect(new Set(plain).size === 1, () => `fields that are written together show ${print(plain)}`)
   for (const { left, right } of shown.pairs)

@@ -1,6 +1,7 @@
 import { actorIn, mend } from './actions.js'
+import { Disk } from './disk.js'
 import { expect, print, Violation } from './history.js'
-import { judgeChecks, judgeSurvival, judgeValues, judgeWholeness } from './judge.js'
+import { judgeChecks, judgeRegisters, judgeSurvival, judgeValues, judgeWholeness } from './judge.js'
 import type { Plan } from './plan.js'
 import { Tab } from './tab.js'
 import { World } from './world.js'
@@ -99,7 +100,12 @@ async function conclude(world: World): Promise<void> {
       await new Promise<void>((resume) => world.scheduler.after(round * 500, resume))
     }
   }
-  const [shown] = await within(world, 'settling', settle())
+  await within(world, 'settling', settle())
+  // Devices can agree on what the server has lost. Only one that starts empty shows what it holds.
+  const newcomer = world.addDevice(new Disk(world.scheduler, world.random))
+  newcomer.serverOnly = true
+  tabs.push(new Tab(world, newcomer, true))
+  const [shown] = await within(world, 'joining', settle())
   const lists = await within(world, 'reading', Promise.all(tabs.map(({ db }) => db.rejected.get())))
   const receipts = lists
     .flat()
@@ -107,6 +113,7 @@ async function conclude(world: World): Promise<void> {
   judgeSurvival(world.writes, shown!, new Set(receipts.map(({ id }) => Number(id))))
   judgeChecks(shown!.items)
   expect(!world.lateFork || !world.forksFoundInTime, () => 'a fork was found too late')
+  judgeRegisters(world.writes, shown!)
   world.noteRepeats(shown!)
   if (world.lateFork || world.stashRepeated) return
   judgeWholeness(shown!)

@@ -20,6 +20,8 @@ export interface Device {
   index: number
   user: string
   isCopy: boolean
+  /** Where there is a server, it has no other link. */
+  serverOnly: boolean
   disk: Disk
   stash: Map<string, string>
   tabs: Running[]
@@ -107,12 +109,13 @@ export class World {
     this.stashRepeated ||= this.stashCopiedInUse && (board?.total ?? 0) > receipts.size
   }
 
-  addDevice(disk: Disk, original?: Pick<Device, 'user' | 'stash'>): void {
+  addDevice(disk: Disk, original?: Pick<Device, 'user' | 'stash'>): Device {
     const index = this.devices.length
     this.devices.push({
       index,
       user: original?.user ?? `user ${index}`,
       isCopy: !!original,
+      serverOnly: false,
       disk,
       stash: new Map(original?.stash),
       tabs: [],
@@ -120,9 +123,10 @@ export class World {
       group: 0,
       silent: false,
     })
+    return this.devices[index]!
   }
 
-  transportsOf({ index }: Device, process: Process): Transport[] {
+  transportsOf({ index, serverOnly }: Device, process: Process): Transport[] {
     const { board, random, setup } = this
     const node = String(index)
     process.whenDead(() => {
@@ -130,7 +134,7 @@ export class World {
     })
     return [
       ...(this.servers ? [board.server(node, process.after, (count) => random.int(count))] : []),
-      ...(setup.topology === 'star'
+      ...(setup.topology === 'star' || (serverOnly && this.servers)
         ? []
         : [board.peers(node, process.after, (stop) => process.whenDead(stop))]),
     ]

@@ -11,14 +11,20 @@ export interface Life {
   fields: ReadonlyMap<string, FieldState>
 }
 
+/** The birth of a deleted life. */
+export interface Tombstone extends Dot {
+  /** The writer that deleted it; of several, the greatest. Empty where the delete was only inferred. */
+  readonly by: string
+}
+
 /** All that is known of one id, or a delta of it. Never changed once built. */
 export interface RecordState {
   /** Each writer's last write to the record. A catch-up sends it to peers that lack one. */
   version: VClock
   /** In the order of their births. */
   lives: readonly Life[]
-  /** Tombstones: the births of deleted lives, by `nameOfDot`. */
-  ended: ReadonlyMap<string, Dot>
+  /** By `nameOfDot`. */
+  ended: ReadonlyMap<string, Tombstone>
   /** The time of the latest deletion, or 0. */
   endedAt: number
 }
@@ -52,7 +58,7 @@ export function bornLives(state: RecordState): readonly Life[] {
 
 export function joinRecords(a: RecordState, b: RecordState): RecordState {
   if (a === NO_RECORD) return b
-  const ended = joinMaps(a.ended, b.ended, (dot) => dot)
+  const ended = joinMaps(a.ended, b.ended, (x, y) => (x.by < y.by ? y : x))
   const lives: Life[] = []
   for (const life of [...a.lives, ...b.lives].sort((x, y) => compareDots(x.birth, y.birth))) {
     if (ended.size && ended.has(nameOfDot(life.birth))) continue
@@ -73,9 +79,9 @@ export function joinRecords(a: RecordState, b: RecordState): RecordState {
   }
 }
 
-/** The delta that deletes these lives. */
-export function ending(births: readonly Dot[], time: number): RecordState {
-  const ended = new Map(births.map((birth) => [nameOfDot(birth), birth]))
+/** The delta that deletes these lives. A tombstone among them keeps its author. */
+export function ending(births: readonly Dot[], time: number, by = ''): RecordState {
+  const ended = new Map(births.map((birth) => [nameOfDot(birth), { by, ...birth }]))
   return { ...NO_RECORD, ended, endedAt: time }
 }
 
@@ -103,7 +109,8 @@ export function withoutForgotten(
  * Ended ones count too: the write that ended them here may yet be taken back.
  */
 export function forgottenBy(remote: RecordState, clock: VClock, local: RecordState): Dot[] {
-  return [...local.lives.map((life) => life.birth), ...local.ended.values()].filter((birth) =>
+  const ended = Array.from(local.ended.values(), ({ actor, counter }) => ({ actor, counter }))
+  return [...local.lives.map((life) => life.birth), ...ended].filter((birth) =>
     isForgotten(birth, remote, clock),
   )
 }

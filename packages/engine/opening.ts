@@ -27,7 +27,7 @@ export function newDatabase(host: Host, space: string, catalog: Catalog): Checkp
       peers: {},
       rejections: [],
       fill: null,
-      shown: {},
+
       damaged: false,
       schemas: { seen: [fingerprintOf(catalog)], fields: fieldsOf(catalog) },
       sweeps: 0,

@@ -325,7 +325,8 @@ test('a delete that is inferred from a listing is authorized, and left to its au
     [other.writer, lineage(1)],
     ['absent-author', lineage(1)],
   ])
-  const page = { type: 'page', ledger, forgotten: VClock.from({ [other.writer]: 1 }), records: [] }
+  const forgotten = VClock.from({ [other.writer]: 1, 'absent-author': 1 })
+  const page = { type: 'page', ledger, forgotten, records: [] }
   other.send({ type: 'have', tips: ledger })
   await other.next('want')
   other.send(page)

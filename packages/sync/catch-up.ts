@@ -20,13 +20,13 @@ const FIRST_BUDGET = 256 * 1024
 const ROUND_BUDGET = 2 * 1024 * 1024
 const MAX_BUDGET = 16 * 1024 * 1024
 
-/** Answers a `want`. Only a round's first page needs the tags that the receiver lacks. */
+/** Answers a `want`. Only a first page, of a round or of a link, needs the tags that the receiver lacks. */
 export async function servePage(replica: Replica, want: Want): Promise<Page> {
   const page = await replica.read({ ...want, budget: Math.min(want.budget, MAX_BUDGET) })
   const ledger = new Map(
     Array.from(page.ledger, ([writer, lineage]) => [
       writer,
-      want.after ? tipOf(lineage) : lineageSince(lineage, want.since.get(writer)),
+      want.after && !want.resumed ? tipOf(lineage) : lineageSince(lineage, want.since.get(writer)),
     ]),
   )
   return { ...page, type: 'page', ledger }
@@ -47,11 +47,11 @@ export async function catchUp(replica: Replica, source: Source, intake: Intake):
     return clock
   }
   let budget = FIRST_BUDGET
-  const ask = ({ since, after }: Cursor): Promise<Page> =>
-    source.request({ type: 'want', since, after, budget })
+  const ask = ({ since, after }: Cursor, resumed?: true): Promise<Page> =>
+    source.request({ type: 'want', since, after, budget, resumed })
 
   let cursor = intake.resume ?? startCursor(held(new Map()))
-  for (let answer = ask(cursor); ;) {
+  for (let answer = ask(cursor, intake.resume && true); ;) {
     const page = await answer
     if (!source.agrees(page.ledger)) return false
     const { since, after } = cursor
@@ -80,11 +80,18 @@ export async function catchUp(replica: Replica, source: Source, intake: Intake):
     let { listing } = cursor
     if (since.isEmpty()) {
       // Earlier pages may have come from another peer, which had forgotten more.
-      const forgotten = wanted(page.forgotten).merge(listing?.forgotten ?? new VClock())
+      const forgotten = page.forgotten.clone().merge(listing?.forgotten ?? new VClock())
       listing = { ledger: round, forgotten }
       touched.merge(page.forgotten)
     }
-    cursor = { ...cursor, round, touched, listing, done: cursor.done + records.length }
+    cursor = {
+      ...cursor,
+      round,
+      latest: page.ledger,
+      touched,
+      listing,
+      done: cursor.done + records.length,
+    }
     if (upTo !== undefined) cursor.after = upTo
     else {
       const reached = new Map(cursor.reached)
@@ -108,8 +115,8 @@ export async function catchUp(replica: Replica, source: Source, intake: Intake):
 }
 
 /** False when the pages so far came from a sender that had more, or other, writes than this one. */
-function carriesOn(ledger: Ledger, { round, reached }: Cursor): boolean {
-  for (const [writer, lineage] of [...(round ?? []), ...reached]) {
+function carriesOn(ledger: Ledger, { latest }: Cursor): boolean {
+  for (const [writer, lineage] of latest) {
     const theirs = ledger.get(writer)
     if (!theirs || theirs.n < lineage.n || diverge(theirs, lineage)) return false
   }

@@ -98,6 +98,3 @@ export function extend(own: Lineage | undefined, later: Lineage, keepAfter = Inf
 export function voidTag(tag: string): string {
   return `${tag}-void`
 }
-
-/** Ends the tag of an empty write that only makes a server compare a device's records again. */
-export const LISTING_MARK = '-list'

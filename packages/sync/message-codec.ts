@@ -99,6 +99,7 @@ function decodeJson(json: Record<string, unknown>): Message | undefined {
         since: asClock(json.since),
         after: asString(json.after),
         budget: asCount(json.budget, 1),
+        ...(json.resumed === true && { resumed: true }),
       }
     case 'lineage':
       return {

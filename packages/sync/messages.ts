@@ -42,6 +42,8 @@ export interface Want {
   after: string
   /** Roughly the most text to send. */
   budget: number
+  /** The pages before came over another link, maybe from another history. */
+  resumed?: true
 }
 
 /** The answer to a `Want`, read from one consistent state. */

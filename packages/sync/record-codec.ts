@@ -1,6 +1,5 @@
 import {
   compareDots,
-  type Dot,
   ending,
   type FieldState,
   type Life,
@@ -8,6 +7,7 @@ import {
   NO_RECORD,
   NO_TOMBSTONES,
   type RecordState,
+  type Tombstone,
   VClock,
 } from '../crdt/index.js'
 import { decodeField, encodeField } from './field-codec.js'
@@ -39,7 +39,11 @@ export function encodeRecord(state: RecordState): string {
     return [index(life.birth.actor), life.birth.counter, life.time, fields]
   })
   if (!state.ended.size) return JSON.stringify([writers, counts, lives])
-  const ended = [...state.ended.values()].flatMap((birth) => [index(birth.actor), birth.counter])
+  const ended = [...state.ended.values()].flatMap(({ actor, counter, by }) => [
+    index(actor),
+    counter,
+    by ? index(by) : null,
+  ])
   return JSON.stringify([writers, counts, lives, ended, state.endedAt])
 }
 
@@ -89,9 +93,10 @@ function decodeTombstones(
   at: (index: unknown) => string,
 ): RecordState {
   const parts = asArray(json)
-  const births: Dot[] = []
-  for (let i = 0; i < parts.length; i += 2) {
-    births.push({ actor: at(parts[i]), counter: asCount(parts[i + 1], 1) })
+  const births: Tombstone[] = []
+  for (let i = 0; i < parts.length; i += 3) {
+    const by = parts[i + 2] === null ? '' : at(parts[i + 2])
+    births.push({ actor: at(parts[i]), counter: asCount(parts[i + 1], 1), by })
   }
   return ending(births, asCount(time))
 }

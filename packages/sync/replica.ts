@@ -19,6 +19,8 @@ export interface Cursor {
   after: string
   /** The sender's ledger on this round's first page. */
   round: Ledger | undefined
+  /** The sender's ledger on the last page. */
+  latest: Ledger
   /** What the finished rounds hold completely. */
   reached: Ledger
   /** The writes that the records received have a part of. All must be whole before any shows. */
@@ -39,6 +41,7 @@ export function startCursor(since: VClock = new VClock()): Cursor {
     assumed: since,
     after,
     round,
+    latest: new Map(),
     reached: new Map(),
     touched: new VClock(),
     listing,

@@ -16,10 +16,10 @@ import {
 import type { Catalog } from '../records/catalog.js'
 import { heldThrough } from '../storage/own-writers.js'
 import { keyAfter, type KeyRange } from '../storage/sorted-file.js'
-import type { State } from '../storage/state.js'
 import type { Store } from '../storage/store.js'
 import type { Transaction } from '../storage/transaction.js'
 import { stageArrivals } from '../writes/arrivals.js'
+import { isUnfilled, withdrawFill } from './first-sync.js'
 import type { SkewGuard } from './skew.js'
 import { adoptCursor, canAdopt, mergeDelivery, type Staging } from './staging.js'
 
@@ -48,15 +48,11 @@ function decodeCursor(text: string): Cursor {
     since: asClock(json.since),
     assumed: asClock(json.assumed),
     round: round && asLedger(round),
+    latest: asLedger(json.latest),
     reached: asLedger(json.reached),
     touched: asClock(json.touched),
     listing: listing && { ledger: asLedger(listing.ledger), forgotten: asClock(listing.forgotten) },
   }
-}
-
-/** A replica that has nothing from anyone else may show a first sync as it comes. */
-function isUnfilled({ ledger, meta }: Pick<State, 'ledger' | 'meta'>): boolean {
-  return !meta.damaged && [...ledger.keys()].every((w) => meta.writers.some(({ id }) => id === w))
 }
 
 /**
@@ -85,7 +81,8 @@ export class DeviceIntake implements Intake {
     const { state } = context.store
     this.epoch = context.staging.epoch
     this.refilling = state.meta.damaged
-    if (state.meta.fill && isUnfilled(state) && !context.staging.cursor) this.fill = state.meta.fill
+    if (context.fromServer && isUnfilled(state) && !context.staging.cursor)
+      this.fill = state.meta.fill
     this.resume = this.fill ? decodeCursor(this.fill) : context.staging.cursor
     if (this.refilling) this.resume = startCursor()
   }
@@ -107,17 +104,16 @@ export class DeviceIntake implements Intake {
       const next = encodeCursor(cursor)
       this.overtaken ||= !(await store.transact(async (tx) => {
         if (tx.meta.fill === next) return true
-        const ours = !this.fill || tx.meta.fill === this.fill
         if (
           this.outdated ||
-          !ours ||
+          tx.meta.fill !== this.fill ||
           !isUnfilled(tx) ||
           !canAdopt(tx, cursor.round ?? cursor.reached)
         )
           return false
         noteAccepted(tx, cursor.round ?? cursor.reached)
         await this.show(tx, records, cursor, complete ? range : undefined)
-        tx.update({ fill: next, shown: VClock.from(tx.meta.shown).merge(cursor.touched).toJSON() })
+        tx.update({ fill: next })
         return true
       }))
       this.fill = next
@@ -135,7 +131,7 @@ export class DeviceIntake implements Intake {
 
   async clear(): Promise<void> {
     const { store, staging } = this.context
-    if (this.fill) await store.transact((tx) => tx.meta.fill && tx.update({ fill: null }))
+    if (this.fill) await store.transact(withdrawFill)
     ;[this.fill, this.overtaken] = [null, false]
     await staging.clear()
   }
@@ -143,18 +139,21 @@ export class DeviceIntake implements Intake {
   async publish(cursor: Cursor): Promise<boolean> {
     const { store, staging, catalog, now } = this.context
     try {
+      const isNews = (ledger: Ledger): boolean => !clockOf(ledger).covers(clockOf(cursor.reached))
+      const { meta, ledger } = store.state
+      if (meta.fill && !meta.damaged && !this.fill && isNews(ledger))
+        await store.transact(withdrawFill)
       return await store.transact(async (tx) => {
         if (this.outdated || this.overtaken || !canAdopt(tx, cursor.reached)) return false
-        const clock = clockOf(tx.ledger)
         if (this.refilling && tx.meta.damaged) return this.refill(tx, cursor)
-        if (clock.covers(clockOf(cursor.reached))) return true
-        if (!clock.covers(cursor.assumed)) {
-          tx.update({ fill: null })
+        if (!this.fill && !isNews(tx.ledger)) return true
+        if (tx.meta.fill !== this.fill) return false
+        if (!clockOf(tx.ledger).covers(cursor.assumed) || (this.fill && !isUnfilled(tx))) {
+          await withdrawFill(tx)
           return false
         }
         noteAccepted(tx, cursor.reached)
         if (!this.fill) await mergeDelivery(tx, { catalog, cursor, now: now() }, staging.records())
-        else if (tx.meta.fill !== this.fill || !isUnfilled(tx)) return false
         adoptCursor(tx, cursor)
         return true
       })

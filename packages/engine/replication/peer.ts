@@ -115,7 +115,9 @@ export class Peer implements Replica {
       .then(
         () => {
           this.admitted = true
-          if (store.state.meta.damaged) this.session.refetch()
+          const { damaged, fill } = store.state.meta
+          // A server that has lost what a first sync showed may have nothing else to announce.
+          if (damaged || (fill && server)) this.session.refetch()
           this.advanced([], true)
         },
         (error: unknown) => this.session.close(error),
@@ -155,7 +157,8 @@ export class Peer implements Replica {
     await skew.admit(decoded.flat(), signal)
     await this.store.transact(async (tx) => {
       // The session may have ended because storage was cleared, with all that these depend on.
-      for (const [index, write] of signal.aborted ? [] : news.entries()) {
+      // During a first sync they come with the catch-up.
+      for (const [index, write] of signal.aborted || tx.meta.fill ? [] : news.entries()) {
         const held = tx.ledger.get(write.writer)
         if (write.n <= (held?.n ?? 0)) continue
         // What follows a write that cannot be applied may depend on it.

@@ -4,7 +4,6 @@ import {
   decodeRecord,
   derivedName,
   encodeRecord,
-  LISTING_MARK,
   type Session,
   tagAt,
   trunkOf,
@@ -53,7 +52,7 @@ export function relistingIsDue(meta: Meta, session: Session): boolean {
 export async function relist(tx: Transaction, time: number): Promise<void> {
   const [writer, n] = [currentWriter(tx.meta), tx.meta.n + 1]
   // Derived, so that two copies of a database make one write of it.
-  const tag = derivedName(`${tagAt(tx.ledger.get(writer), n - 1)}`, TAG_LENGTH) + LISTING_MARK
+  const tag = derivedName(`${tagAt(tx.ledger.get(writer), n - 1)}`, TAG_LENGTH)
   const trunks = VClock.from(
     new Map([...clockOf(tx.ledger).entries()].filter(([id]) => trunkOf(id) === id)),
   )

@@ -198,7 +198,7 @@ export class Replication {
     return {
       writer: currentWriter(state.meta),
       clock: clockOf(state.ledger).toJSON(),
-      filling: !clockOf(state.ledger).covers(VClock.from(state.meta.shown)),
+      filling: !!state.meta.fill,
       peers: Array.from(peers, ([id, peer]) => ({ id, server: id === 'server', ...peer })),
       pending: pending.map(({ n, write, changes }) => ({
         n,

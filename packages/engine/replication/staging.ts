@@ -134,6 +134,4 @@ export function adoptCursor(tx: Transaction, cursor: Cursor): void {
   }
   tx.adopt(cursor.reached)
   if (tx.meta.fill) tx.update({ fill: null })
-  const shown = VClock.from(tx.meta.shown)
-  if (shown.size && clockOf(tx.ledger).covers(shown)) tx.update({ shown: {} })
 }

@@ -52,8 +52,6 @@ export interface Meta {
   rejections: StoredRejection[]
   /** The cursor of a first sync whose pages are showing already, as JSON text. */
   fill: string | null
-  /** The writes that such pages had a part of. Until the clock covers them, some may show in part. */
-  shown: Record<string, number>
   /** A page of records is unreadable, and a peer must refill the database. */
   damaged: boolean
   /** The fingerprints of the schemas that have opened it, and the required fields of the last. */

@@ -1,11 +1,4 @@
-import {
-  type Dot,
-  joinRecords,
-  nameOfDot,
-  NO_RECORD,
-  type RecordState,
-  VClock,
-} from '../../crdt/index.js'
+import { type Dot, ending, joinRecords, NO_RECORD, VClock } from '../../crdt/index.js'
 import {
   branchOf,
   clockOf,
@@ -37,7 +30,7 @@ export async function branch(
 ): Promise<void> {
   const heir = branchOf(writer, tagAt(own, from)!)
   const move = (dot: Dot): Dot =>
-    dot.actor === writer && dot.counter >= from ? { actor: heir, counter: dot.counter } : dot
+    dot.actor === writer && dot.counter >= from ? { ...dot, actor: heir } : dot
   const moveClock = (clock: VClock): VClock =>
     clock.get(writer) < from
       ? clock
@@ -47,12 +40,9 @@ export async function branch(
           .set(writer, from - 1)
   const moveRecord = (text: string): string => {
     const { version, lives, ended, endedAt } = decodeRecord(text)
-    const births = Array.from(ended.values(), move)
-    const rest: RecordState = {
+    const rest = {
+      ...ending(Array.from(ended.values(), move), endedAt),
       version: moveClock(version),
-      lives: [],
-      ended: new Map(births.map((birth) => [nameOfDot(birth), birth])),
-      endedAt,
     }
     const moved = lives.map((life) => ({ ...life, birth: move(life.birth) }))
     return encodeRecord(joinRecords(rest, { ...NO_RECORD, lives: moved }))
@@ -84,7 +74,10 @@ export async function branch(
 }
 
 /** Rewrites each step of the outbox, the way back from it, and the records that they lead to. */
-async function rewriteOutbox(tx: Transaction, rewrite: (text: string) => string): Promise<void> {
+export async function rewriteOutbox(
+  tx: Transaction,
+  rewrite: (text: string) => string,
+): Promise<void> {
   const steps = await tx.takeSteps()
   const texts = await textsOf(tx.base.records, steps)
   for (const [key, text] of texts) tx.put({ key, text: rewrite(text) })

@@ -33,6 +33,7 @@ export interface Context {
   readonly authenticate: Authenticate | undefined
   readonly authorize: Authorize | undefined
   readonly limits: HubLimits
+  readonly pageBytes: number
   readonly counters: Counters
   readonly beforeWrites: (() => Promise<void> | undefined) | undefined
   scratch(): Scratch

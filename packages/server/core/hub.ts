@@ -21,6 +21,8 @@ export interface HubOptions {
   /** How often tombstones are looked over. `Infinity` leaves that to `compact`. */
   compactEveryMs?: number
   limits?: Partial<HubLimits>
+  /** Makes the pages of a listing smaller than a device asks for. */
+  pageBytes?: number
   scratch?: () => Scratch
   /** Awaited before each batch of writes, so that more urgent work can go first. */
   beforeWrites?: () => Promise<void> | undefined
@@ -162,6 +164,7 @@ export class Hub {
       authenticate,
       authorize,
       limits: { ...HUB_LIMITS, ...limits },
+      pageBytes: this.options.pageBytes ?? Infinity,
       counters: this.counters,
       beforeWrites: this.options.beforeWrites,
       scratch: scratch ?? memoryScratch,

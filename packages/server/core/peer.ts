@@ -106,8 +106,12 @@ export class Peer implements Replica, Member {
 
   async read(want: Want): Promise<Omit<Page, 'type'>> {
     const { log } = this.space
+    const listing = want.since.isEmpty() || want.after
+    const budget = listing ? Math.min(want.budget, this.context.pageBytes) : want.budget
     const page = await this.stored(
-      this.context.store.read(log.key, (snapshot) => readPage(snapshot, log.state, want)),
+      this.context.store.read(log.key, (snapshot) =>
+        readPage(snapshot, log.state, { ...want, budget }),
+      ),
     )
     this.context.counters.recordsServed += page.records.length
     return page

@@ -5,9 +5,8 @@ import {
   type Life,
   lifeOf,
   NO_RECORD,
-  NO_TOMBSTONES,
   type RecordState,
-  type VClock,
+  VClock,
 } from '../../crdt/index.js'
 import { fail } from '../../model/index.js'
 import {
@@ -19,23 +18,29 @@ import {
   effectiveDelta,
   encodeRecord,
   type Intake,
-  LISTING_MARK,
-  mustReconcile,
-  tagAt,
+  parseRecordKey,
+  project,
 } from '../../sync/index.js'
 import type { RecordPut, RecordRow } from '../store.js'
 import type { Context } from './context.js'
 import { type Draft, encoded, type Sender, storedVersion } from './draft.js'
 import { Judge } from './judge.js'
-import { project } from './projection.js'
 import { type Scratch, textsByKey } from './scratch.js'
 import type { SpaceLog } from './space-log.js'
 import type { Step } from './views.js'
 
 const SCAN_BUDGET = 1024 * 1024
 const MAX_STAGED_LENGTH = 8 * 2 ** 30
+const MAX_LOGGED = 1000
 
 type Reach = Pick<Cursor, 'reached' | 'listing'>
+/** The sender's word that it has sent every record that it holds. */
+interface Listing {
+  clock: VClock
+  /** No other user can have made a delete that the sender has forgotten. */
+  allOwn: boolean
+}
+
 type KeyedStep = Step & { key: string }
 
 /** A catch-up from a device: states rather than writes, published together or not at all. */
@@ -50,8 +55,7 @@ export class Refill implements Intake {
   private readonly staged: Scratch
   private readonly puts: Scratch
   private stagedLength = 0
-  /** It brings no write but the empty one that asks for a listing. */
-  private onlyListing = false
+  private leftOut: { key: string; reason: string }[] = []
 
   constructor(context: Context, log: SpaceLog, sender: Sender, signal: AbortSignal) {
     this.context = context
@@ -86,29 +90,44 @@ export class Refill implements Intake {
     this.stagedLength = 0
   }
 
-  publish(cursor: Reach): Promise<boolean> {
-    return this.log.change((draft) => this.prepare(draft, cursor))
+  async publish(cursor: Reach): Promise<boolean> {
+    const published = await this.log.change((draft) => this.prepare(draft, cursor))
+    const about = { space: this.log.name, user: this.sender.user }
+    for (const { key, reason } of published ? this.leftOut : []) {
+      this.context.log({
+        level: 'warn',
+        event: 'delete-left-out',
+        ...about,
+        ...parseRecordKey(key),
+        reason,
+      })
+    }
+    return published
   }
 
   private async prepare(draft: Draft, cursor: Reach): Promise<boolean> {
     const { context, log, sender, staged, puts } = this
     const { ledger, clock } = draft.state
     this.refusal = undefined
+    this.leftOut = []
     puts.clear()
     // A listing also speaks of the writers that the sender may not deliver.
     for (const [writer, lineage] of [...cursor.reached, ...(cursor.listing?.ledger ?? [])]) {
       if (diverge(ledger.get(writer), lineage)) return false
     }
-    this.onlyListing = true
     for (const [writer, lineage] of cursor.reached) {
-      const { n } = lineage
-      if (n <= clock.get(writer)) continue
-      this.onlyListing &&=
-        n === clock.get(writer) + 1 && !!tagAt(lineage, n)?.endsWith(LISTING_MARK)
-      draft.advance(writer, lineage, sender, context.limits.maxWritersPerUser)
+      if (lineage.n > clock.get(writer))
+        draft.advance(writer, lineage, sender, context.limits.maxWritersPerUser)
     }
-    const listed = mustReconcile(cursor as Cursor, clock)
-      ? clockOf(cursor.listing!.ledger)
+    const forgotten = [...(cursor.listing?.forgotten.entries() ?? [])]
+    const delivered = forgotten.filter(([writer]) => sender.wants(writer))
+    const isOwn = (writer: string): boolean =>
+      sender.wants(writer) || draft.state.ownerOf(writer) === sender.user
+    const listed = delivered.some(([writer, n]) => n > clock.get(writer))
+      ? {
+          clock: clockOf(cursor.listing!.ledger),
+          allOwn: forgotten.every(([writer]) => isOwn(writer)),
+        }
       : undefined
 
     for (const rows of staged.parts()) {
@@ -121,7 +140,7 @@ export class Refill implements Intake {
         const absent = rows.flatMap(({ key }) => (sent.has(key) ? [] : { key, text: '' }))
         if (!(await this.merge(draft, absent, textsByKey(rows), listed))) return false
       }
-      draft.forgotten.merge(cursor.listing!.forgotten.clone().glb(draft.clock))
+      draft.forgotten.merge(VClock.from(new Map(delivered)).glb(draft.clock))
     }
     draft.records = {
       *[Symbol.iterator]() {
@@ -136,7 +155,7 @@ export class Refill implements Intake {
     draft: Draft,
     rows: readonly RecordRow[],
     held: ReadonlyMap<string, string>,
-    listed: VClock | undefined,
+    listed: Listing | undefined,
   ): Promise<boolean> {
     const { context, sender } = this
     const { clock } = draft.state
@@ -175,12 +194,17 @@ export class Refill implements Intake {
     key: string,
     local: RecordState,
     sent: RecordState,
-    listed: VClock,
+    listed: Listing,
     draft: Draft,
   ): Promise<RecordState | undefined> {
-    // A delete that the sender itself inferred has a tombstone, but no new write to bring it in.
-    const known = draft.state.clock.covers(sent.version) ? { ...sent, ended: NO_TOMBSTONES } : sent
-    const gone = forgottenBy(known, listed, local).filter((birth) => lifeOf(local, birth))
+    // A tombstone that no new write of its author will bring in counts for as much as a gap.
+    const { clock } = draft.state
+    const ended = new Map(
+      [...sent.ended].filter(([, { by }]) => sent.version.get(by) > clock.get(by)),
+    )
+    const gone = forgottenBy({ ...sent, ended }, listed.clock, local).filter((birth) =>
+      lifeOf(local, birth),
+    )
     if (!gone.length) return local
     const merged = joinRecords(
       local,
@@ -188,11 +212,14 @@ export class Refill implements Intake {
     )
     const refusal = await this.judge.refusal(key, { local, merged, written: [] }, draft.clock)
     if (refusal === undefined) return merged
-    // The delete may be another user's, which is left for that user to deliver.
-    if (this.onlyListing || !draft.clock.covers(listed)) return local
-    // Otherwise the clock would count it as stored, and nobody would ever send it again.
-    this.refusal = refusal
-    return undefined
+    // Once the clock counts the sender's own delete as stored, nobody would ever send it again.
+    if (this.sender.trusted || (listed.allOwn && !sent.ended.size)) {
+      this.refusal = refusal
+      return undefined
+    }
+    // It may be another user's. To wait for that user could be to wait for one who waits for this one.
+    if (this.leftOut.length < MAX_LOGGED) this.leftOut.push({ key, reason: refusal })
+    return local
   }
 }
 

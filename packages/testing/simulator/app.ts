@@ -72,6 +72,11 @@ export const ITEM_IDS = ['a', 'b', 'c', 'd e', '', '__proto__', 'é', '\ud800', 
 /** The server refuses a record with this title. */
 export const POISON = 'refuse me'
 
+/** Under an authorizing server, each user is barred from deleting a third of the items. */
+export function mayDelete(user: string, id: string): boolean {
+  return (Number(user.at(-1)) + ITEM_IDS.indexOf(id)) % 3 !== 0
+}
+
 interface WatchedQuery {
   query: QueryOf<App, 'items'>
   /** The same, from the definitions. Ties by id and the limit are added. */

@@ -1,5 +1,5 @@
 import { op, type PatchOf, type Writers } from '../../client/index.js'
-import { type App, type Board, BOARD, type Item, ITEM_IDS, POISON } from './app.js'
+import { type App, type Board, BOARD, type Item, ITEM_IDS, mayDelete, POISON } from './app.js'
 import type { Written } from './history.js'
 import type { EditName } from './plan.js'
 
@@ -9,6 +9,8 @@ export interface View {
   items: readonly Item[]
   newApp: boolean
   refusing: boolean
+  /** Set where the server limits what each user may delete. */
+  user: string | undefined
 }
 
 /** The bits of counters that can be reset: each step adds one of its own, so totals name their steps. */
@@ -105,7 +107,8 @@ export function makeEdits(
       adds.push(`items/${index}/life/${id}`, `items/${index}/title/${id}`)
     } else if (edit.endsWith('Item') && item && ITEM_IDS.includes(item.id) && first(path)) {
       write.fallible = true
-      if (edit === 'deleteItem') {
+      const barred = view.user !== undefined && !mayDelete(view.user, item.id)
+      if (edit === 'deleteItem' && !barred) {
         items.delete(item.id)
         removes.push(path)
       } else if (edit === 'boundItem') {

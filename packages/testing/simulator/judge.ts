@@ -132,11 +132,17 @@ const STAMP_SLACK_MS = 250
 export function judgeRegisters(writes: readonly Written[], shown: Shown): void {
   const held = writes.filter(({ id }) => shown.receipts.has(id))
   const { board } = shown
-  const titled = held.filter(({ adds }) => adds.some((path) => path.startsWith('title/')))
+  const isTitle = (path: string): boolean => path.startsWith('title/')
+  const titled = held.filter(({ adds }) => adds.some(isTitle))
   const winner = titled.find(({ id }) => String(id) === board?.title)
   if (titled.length) expect(winner, () => 'the title is lost')
-  const seen = writes.filter(({ id }) => id === winner?.id || (winner?.maybeSaw?.has(id) ?? true))
-  const latest = Math.max(...seen.map(({ time }) => time)) + STAMP_SLACK_MS
+  // A title is stamped above the one that it replaces, which may itself have been stamped above another.
+  const seen = new Set(winner ? [winner] : [])
+  for (const { adds, maybeSaw } of seen) {
+    if (!adds.some(isTitle)) continue
+    for (const write of writes) if (maybeSaw?.has(write.id) ?? true) seen.add(write)
+  }
+  const latest = Math.max(...Array.from(seen, ({ time }) => time)) + STAMP_SLACK_MS
   const later = titled.find(({ time }) => time > latest)
   expect(!later, () => `the title of write ${winner!.id} beat the later one of write ${later!.id}`)
 

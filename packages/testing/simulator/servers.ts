@@ -7,7 +7,7 @@ import {
 } from '../../server/internal.js'
 import type { Compression } from '../../sync/index.js'
 import { SERVER, type Switchboard } from '../switchboard.js'
-import { POISON } from './app.js'
+import { mayDelete, POISON } from './app.js'
 import type { Setup } from './plan.js'
 import type { Random } from './random.js'
 import { Process, type Scheduler } from './scheduler.js'
@@ -53,10 +53,14 @@ export class Servers {
       host: process,
       compression: NO_COMPRESSION,
       recoverUntil: this.recoverUntil,
+      pageBytes: setup.catchUpBytes,
       log: (entry) => entry.level === 'error' && fail(new Error(JSON.stringify(entry))),
       ...(access !== 'open' && {
         authenticate: ({ token }) => ({ user: token!, access }),
-        authorize: ({ after }) => after?.title !== POISON || 'poison',
+        authorize: ({ user, access, collection, id, after }) => {
+          if (after) return after.title !== POISON || 'poison'
+          return access === 'relay' || collection !== 'items' || mayDelete(user, id) || 'not theirs'
+        },
       }),
     })
     const stop = board.listen({

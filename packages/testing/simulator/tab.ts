@@ -117,6 +117,7 @@ export class Tab {
       items: live.items.current!,
       newApp: this.newApp,
       refusing: world.refusing,
+      user: world.refusing && world.setup.access === 'write' ? device.user : undefined,
     }
     const saving = this.db.transaction((writers) =>
       makeEdits(writers, step.edits!, write, view, world.bits),

@@ -7,13 +7,13 @@ import {
   type RecordState,
   type ResettableCounter,
   VClock,
-} from '../../crdt/index.js'
+} from '../crdt/index.js'
 
 type Wants = (writer: string) => boolean
 
 /**
- * The part of a record that the wanted writers made. Deletions, removals and resets name no author,
- * so they stay, as acts of whoever delivers the record.
+ * The part of a record that the wanted writers made. Removals and resets name no author, so they
+ * stay, as acts of whoever delivers the record.
  */
 export function project(state: RecordState, wants: Wants): RecordState {
   const version = VClock.from(only(state.version.entries(), wants))
@@ -29,7 +29,8 @@ export function project(state: RecordState, wants: Wants): RecordState {
     const time = wants(life.birth.actor) ? life.time : null
     return time === null && !fields.size ? [] : [{ birth: life.birth, time, fields }]
   })
-  return { ...state, version, lives }
+  const ended = new Map([...state.ended].filter(([, { by }]) => wants(by)))
+  return { ...state, version, lives, ended }
 }
 
 function only<V>(byWriter: Iterable<[string, V]>, wants: Wants): Map<string, V> {

@@ -49,7 +49,7 @@ export class Parts {
     const { host } = platform
     this.platform = platform
     this.options = options
-    const reporter = (this.reporter = new Reporter(report, () => this.status()))
+    const reporter = (this.reporter = new Reporter(report, () => this.#status()))
     const catalog = (this.catalog = new Catalog(options.schema, (event) => reporter.event(event)))
     const indexes = (this.indexes = indexesOf(catalog))
     const tabs = (this.tabs = new Tabs(platform, options.name, options.tab))
@@ -58,8 +58,8 @@ export class Parts {
       indexes,
       offline: !transports.length,
       create: () => newDatabase(host, options.space, catalog),
-      advanced: (advance) => this.advanced(advance),
-      around: (task) => this.around(task),
+      advanced: (advance) => this.#advanced(advance),
+      around: (task) => this.#around(task),
       failing: (error) => (this.storageFailure = error && toFailure(error, 'storage')),
     }))
     this.writing = new Writing(store, catalog, indexes, host)
@@ -86,7 +86,7 @@ export class Parts {
     await openStore(this.store, this.catalog, this.options)
     this.phase = 'open'
     this.upkeep.poke(false)
-    this.poll()
+    this.#poll()
   }
 
   start(): void {
@@ -124,7 +124,7 @@ export class Parts {
     this.store.close()
   }
 
-  private status(): Report['status'] {
+  #status(): Report['status'] {
     if (this.phase !== 'open') return undefined
     const status = this.replication.status()
     const damage = this.store.state.meta.damaged ? toFailure(new Damage(''), 'storage') : undefined
@@ -138,15 +138,15 @@ export class Parts {
     }
   }
 
-  private poll(): void {
+  #poll(): void {
     if (!this.platform.shared || this.phase !== 'open') return
     this.cancelPoll = this.platform.background(POLL_MS, () => {
-      const next = (): void => this.poll()
+      const next = (): void => this.#poll()
       this.store.refresh().then(next, next)
     })
   }
 
-  private advanced(advance: Advance): void {
+  #advanced(advance: Advance): void {
     const { before, after } = advance
     if (this.phase !== 'open') return
     if (after.meta.destroyed) {
@@ -169,7 +169,7 @@ export class Parts {
     this.upkeep.poke(advance.own)
   }
 
-  private async around<T>(task: () => Promise<T>): Promise<T> {
+  async #around<T>(task: () => Promise<T>): Promise<T> {
     const { reporter, catalog, options } = this
     reporter.hold()
     try {

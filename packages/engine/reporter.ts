@@ -50,7 +50,7 @@ export class Reporter {
 
   release(): void {
     this.held = false
-    this.flush()
+    this.#flush()
   }
 
   soon(): void {
@@ -58,11 +58,11 @@ export class Reporter {
     this.scheduled = true
     queueMicrotask(() => {
       this.scheduled = false
-      if (!this.held) this.flush()
+      if (!this.held) this.#flush()
     })
   }
 
-  private flush(): void {
+  #flush(): void {
     const { patches, events, answers, rest } = this
     ;[this.patches, this.events, this.answers, this.rest] = [[], [], [], {}]
     const parts: Report[] = [{}]

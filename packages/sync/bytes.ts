@@ -61,7 +61,7 @@ export class ByteReader {
 
   count(least = 0): number {
     for (let value = 0, unit = 1; unit < 2 ** 56; unit *= 128) {
-      const byte = this.byte()
+      const byte = this.#byte()
       value += (byte % 128) * unit
       if (byte < 128) return asCount(value, least)
     }
@@ -73,7 +73,7 @@ export class ByteReader {
     if (length > 64) throw malformed('an id is too long')
     let [name, bits, held] = ['', 0, 0]
     while (name.length < length) {
-      if (held < 6) [bits, held] = [((bits << 8) | this.byte()) & 0xffff, held + 8]
+      if (held < 6) [bits, held] = [((bits << 8) | this.#byte()) & 0xffff, held + 8]
       name += digit64(bits >> (held -= 6))
     }
     return name
@@ -87,7 +87,7 @@ export class ByteReader {
     }
   }
 
-  private byte(): number {
+  #byte(): number {
     if (this.done) throw malformed('a message ends early')
     return this.bytes[this.offset++]!
   }

@@ -70,8 +70,8 @@ export class Connection {
     this.reader = link.readable.getReader()
     this.writer = link.writable.getWriter()
     this.frameBytes = Math.max(2, Math.min(link.maxMessageBytes ?? Infinity, MAX_FRAME_BYTES))
-    this.stopBeat = options.host.after(HEARTBEAT_MS, () => this.beat())
-    this.read().then(
+    this.stopBeat = options.host.after(HEARTBEAT_MS, () => this.#beat())
+    this.#read().then(
       () => this.close(),
       (error: unknown) => {
         // Unless it is told, the peer would send the same message again and never know why.
@@ -89,7 +89,7 @@ export class Connection {
       (relayed && encodedWrites.get(relayed)) ||
       encodeMessage(message, { sender: this.ownId, receiver: this.peerId })
     if (relayed) encodedWrites.set(relayed, bytes)
-    this.enqueue(bytes)
+    this.#enqueue(bytes)
   }
 
   /** Stops reading at once. With `farewell`, that is sent first, if the link takes it in time. */
@@ -99,12 +99,12 @@ export class Connection {
     if (farewell) this.send({ type: 'bye', error: farewell })
     this.state = 'closing'
     this.stopBeat()
-    if (farewell) this.stopBeat = this.options.host.after(HEARTBEAT_MS, () => this.release())
-    else this.release()
+    if (farewell) this.stopBeat = this.options.host.after(HEARTBEAT_MS, () => this.#release())
+    else this.#release()
     this.listener.closed(error)
   }
 
-  private release(): void {
+  #release(): void {
     if (this.state === 'closed') return
     this.state = 'closed'
     this.stopBeat()
@@ -114,26 +114,26 @@ export class Connection {
   }
 
   // Beats are counted, not timed, so that a stalled or sleeping thread does not blame the peer.
-  private beat(): void {
+  #beat(): void {
     if (++this.silentBeats > SILENT_BEATS_ALLOWED) return this.close()
-    if (!this.spoke && !this.writing) this.enqueue(HEARTBEAT)
+    if (!this.spoke && !this.writing) this.#enqueue(HEARTBEAT)
     this.spoke = false
-    this.stopBeat = this.options.host.after(HEARTBEAT_MS, () => this.beat())
+    this.stopBeat = this.options.host.after(HEARTBEAT_MS, () => this.#beat())
   }
 
-  private enqueue(bytes: Uint8Array): void {
+  #enqueue(bytes: Uint8Array): void {
     this.queue.push(bytes)
     this.pendingBytes += bytes.length
     if (this.writing) return
     this.writing = true
-    this.write().catch(() => {
+    this.#write().catch(() => {
       // The reading side ends too, after any last words of the peer.
       this.silentBeats = SILENT_BEATS_ALLOWED
-      if (this.state === 'closing') this.release()
+      if (this.state === 'closing') this.#release()
     })
   }
 
-  private async write(): Promise<void> {
+  async #write(): Promise<void> {
     for (let message; this.state !== 'closed' && (message = this.queue.shift());) {
       const deflated = message.length >= DEFLATE_FROM_BYTES
       const body = deflated ? await this.options.compression.deflate(message) : message
@@ -153,10 +153,10 @@ export class Connection {
     }
     this.writing = false
     if (this.state === 'open') this.listener.drained()
-    else this.release()
+    else this.#release()
   }
 
-  private async read(): Promise<void> {
+  async #read(): Promise<void> {
     const limit = this.options.maxMessageBytes ?? LIMITS.messageBytes
     let parts: Uint8Array[] = []
     let [size, received] = [0, 0]

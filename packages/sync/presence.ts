@@ -31,7 +31,7 @@ export class PresenceBoard {
   }
 
   hear(updates: readonly PresenceUpdate[], source: unknown): void {
-    const news = updates.filter((update) => this.isNews(update, source))
+    const news = updates.filter((update) => this.#isNews(update, source))
     for (const update of news) {
       this.entries.get(update.id)?.cancel()
       const cancel = this.host.after(LAPSE_MS, () => {
@@ -57,7 +57,7 @@ export class PresenceBoard {
     this.entries.clear()
   }
 
-  private isNews(update: PresenceUpdate, source: unknown): boolean {
+  #isNews(update: PresenceUpdate, source: unknown): boolean {
     const known = this.entries.get(update.id)
     if (!known) return update.state !== null && this.entries.size < MAX_ENTRIES
     if (update.seq !== known.update.seq) return update.seq > known.update.seq

@@ -58,11 +58,11 @@ export class Session {
     let ended!: (error: unknown) => void
     this.closed = new Promise((resolve) => (ended = resolve))
     this.connection = new Connection(link, options, {
-      message: (message, bytes) => this.receive(message, bytes),
+      message: (message, bytes) => this.#receive(message, bytes),
       drained: () => {
         this.repliesUnread = 0
         if (this.owesClock) this.announce()
-        this.serve()
+        this.#serve()
       },
       closed: (error) => {
         this.abort.abort()
@@ -85,7 +85,7 @@ export class Session {
 
   /** Nothing that the peer has announced is still to be fetched. */
   get caughtUp(): boolean {
-    return this.introduced && !this.peerClock.inDispute && !this.lacks(this.peerClock.offers)
+    return this.introduced && !this.peerClock.inDispute && !this.#lacks(this.peerClock.offers)
   }
 
   send(message: Message): void {
@@ -115,7 +115,7 @@ export class Session {
     if (!this.peer || (this.owesClock = this.congested)) return
     const tips = this.peerClock.news()
     if (tips.size) this.send({ type: 'have', tips })
-    this.review(tips.keys())
+    this.#review(tips.keys())
   }
 
   /** Resolves once each side has stored all that the other had announced, or the session ends. */
@@ -128,20 +128,20 @@ export class Session {
 
   /** Catches up even if the clocks show no need. */
   refetch(): void {
-    this.enqueue({ run: () => this.pull() })
+    this.#enqueue({ run: () => this.#pull() })
   }
 
-  private receive(message: Message, bytes: number): void {
+  #receive(message: Message, bytes: number): void {
     try {
-      if (message.type === 'hello') this.greet(message)
-      else if (this.peer) this.handle(message, bytes)
+      if (message.type === 'hello') this.#greet(message)
+      else if (this.peer) this.#handle(message, bytes)
       else throw malformed('expected a hello')
     } catch (error) {
       this.close(error)
     }
   }
 
-  private greet(peer: Hello): void {
+  #greet(peer: Hello): void {
     if (this.peer) throw malformed('a second hello')
     if (peer.version !== WIRE_VERSION) {
       throw new TidemarkError(
@@ -161,7 +161,7 @@ export class Session {
     this.send({ type: 'have', tips: this.peerClock.news() })
   }
 
-  private handle(message: Exclude<Message, Hello>, bytes: number): void {
+  #handle(message: Exclude<Message, Hello>, bytes: number): void {
     const { peerClock, replica } = this
     if (peerClock.size > MAX_WRITERS) throw malformed('a clock has too many writers')
     switch (message.type) {
@@ -173,8 +173,8 @@ export class Session {
           needs.set(writer, tip?.n ?? 0)
         }
         this.introduced = true
-        this.review(message.tips.keys())
-        this.enqueue({ needs }, bytes)
+        this.#review(message.tips.keys())
+        this.#enqueue({ needs }, bytes)
         return replica.update()
       }
       case 'write': {
@@ -182,13 +182,13 @@ export class Session {
         peerClock.heard(write.writer, lineageOf(write))
         // What a device uploads is not yet on offer: the server may refuse it.
         if (!replica.hello.server) peerClock.offers.apply({ actor: write.writer, counter: write.n })
-        this.review([write.writer])
-        if (!peerClock.inDispute) this.enqueue({ writes: [write] }, bytes)
+        this.#review([write.writer])
+        if (!peerClock.inDispute) this.#enqueue({ writes: [write] }, bytes)
         return
       }
       case 'want':
         this.want = message
-        return this.serve()
+        return this.#serve()
       case 'page': {
         const awaited = this.pageAwaited
         if (!awaited) throw malformed('a page that was not asked for')
@@ -200,31 +200,31 @@ export class Session {
         peerClock.heard(writer, lineage)
         const run = async (): Promise<void> => {
           if (lineage) await replica.resolve(writer, lineage, reason, !ask)
-          if (ask) await this.sendLineage(writer, false)
+          if (ask) await this.#sendLineage(writer, false)
           this.announce()
-          this.review([writer])
+          this.#review([writer])
         }
-        return this.enqueue({ run }, bytes)
+        return this.#enqueue({ run }, bytes)
       }
       case 'flush': {
         const run = async (): Promise<void> => {
           await replica.refresh()
-          if (this.cancelRetry) await this.pull()
+          if (this.cancelRetry) await this.#pull()
           this.owesClock = false
-          this.reply({ type: 'have', tips: peerClock.news() })
-          this.reply({ type: 'flushed', id: message.id })
+          this.#reply({ type: 'have', tips: peerClock.news() })
+          this.#reply({ type: 'flushed', id: message.id })
         }
-        return this.enqueue({ run }, bytes)
+        return this.#enqueue({ run }, bytes)
       }
       case 'flushed': {
         const run = (): void => {
           this.flushes.get(message.id)?.()
           this.flushes.delete(message.id)
         }
-        return this.enqueue({ run }, bytes)
+        return this.#enqueue({ run }, bytes)
       }
       case 'claim':
-        return this.enqueue({ run: () => replica.aside(message) }, bytes)
+        return this.#enqueue({ run: () => replica.aside(message) }, bytes)
       case 'bye':
         return
       default:
@@ -232,31 +232,31 @@ export class Session {
     }
   }
 
-  private reply(message: Message): void {
+  #reply(message: Message): void {
     if (this.congested && ++this.repliesUnread > MAX_REPLIES_UNREAD) this.close()
     else this.send(message)
   }
 
   /** While any writer is in dispute, the peer's writes may build on dots that mean others here. */
-  private review(writers: Iterable<string>): void {
+  #review(writers: Iterable<string>): void {
     const { peerClock } = this
     const before = peerClock.inDispute
     for (const writer of writers) {
       if (!peerClock.review(writer)) continue
-      this.enqueue({ run: () => this.sendLineage(writer, true) })
+      this.#enqueue({ run: () => this.#sendLineage(writer, true) })
     }
     if (before === peerClock.inDispute) return
-    if (before) this.enqueue({ needs: peerClock.offers.clone() })
+    if (before) this.#enqueue({ needs: peerClock.offers.clone() })
     else this.inbox.dropWrites()
   }
 
-  private async sendLineage(writer: string, ask: boolean): Promise<void> {
+  async #sendLineage(writer: string, ask: boolean): Promise<void> {
     const reason = await this.replica.refusal?.(writer)
     const lineage = this.replica.ledger().get(writer) ?? null
-    this.reply({ type: 'lineage', writer, lineage, ask, reason })
+    this.#reply({ type: 'lineage', writer, lineage, ask, reason })
   }
 
-  private serve(): void {
+  #serve(): void {
     const { want } = this
     if (!want || this.serving || this.congested) return
     this.want = undefined
@@ -265,13 +265,13 @@ export class Session {
       (page) => {
         this.serving = false
         this.send(page)
-        this.serve()
+        this.#serve()
       },
       (error: unknown) => this.close(error),
     )
   }
 
-  private enqueue(task: Task, bytes = 0): void {
+  #enqueue(task: Task, bytes = 0): void {
     if (!this.open) return
     if (this.inbox.full) {
       if (this.replica.hello.server) throw malformed('too much was sent unacknowledged')
@@ -280,30 +280,30 @@ export class Session {
     this.inbox.push(task, bytes)
     if (this.working) return
     this.working = true
-    this.work().catch((error: unknown) => this.close(error))
+    this.#work().catch((error: unknown) => this.close(error))
   }
 
-  private async work(): Promise<void> {
+  async #work(): Promise<void> {
     // Whoever enqueued may be in the middle of a change.
     await undefined
     for (let task; (task = this.inbox.take());) {
-      if ('writes' in task) await this.apply(task.writes)
-      else await ('run' in task ? task.run() : this.fetch(task.needs))
+      if ('writes' in task) await this.#apply(task.writes)
+      else await ('run' in task ? task.run() : this.#fetch(task.needs))
       if (this.open) this.replica.update()
     }
     this.working = false
   }
 
-  private async apply(writes: Write[]): Promise<void> {
+  async #apply(writes: Write[]): Promise<void> {
     // A device that is waiting for what these writes depend on fetches them along with it.
     if (this.cancelRetry && !this.replica.hello.server) return
     await this.replica.apply(writes, this.abort.signal)
     const sent = VClock.fromDots(writes.map(({ writer, n }) => ({ actor: writer, counter: n })))
-    this.review(Array.from(sent.entries(), ([writer]) => writer))
-    await this.fetch(sent)
+    this.#review(Array.from(sent.entries(), ([writer]) => writer))
+    await this.#fetch(sent)
   }
 
-  private lacks(needs: VClock): boolean {
+  #lacks(needs: VClock): boolean {
     const ledger = this.replica.ledger()
     for (const [writer, n] of needs.entries()) {
       const missing = Math.min(n, this.peerClock.offers.get(writer)) > (ledger.get(writer)?.n ?? 0)
@@ -312,51 +312,51 @@ export class Session {
     return false
   }
 
-  private async fetch(needs: VClock): Promise<void> {
-    if (this.cancelRetry || this.peerClock.inDispute || !this.lacks(needs)) return
-    await this.pull(needs)
+  async #fetch(needs: VClock): Promise<void> {
+    if (this.cancelRetry || this.peerClock.inDispute || !this.#lacks(needs)) return
+    await this.#pull(needs)
   }
 
-  private async pull(needs?: VClock): Promise<void> {
+  async #pull(needs?: VClock): Promise<void> {
     const { replica, peerClock } = this
     this.cancelRetry?.()
     this.cancelRetry = undefined
     const intake = await replica.intake(this.abort.signal)
     try {
       // Another peer may have delivered it while this one waited its turn.
-      if (needs && !this.lacks(needs)) return
+      if (needs && !this.#lacks(needs)) return
       const source = {
-        request: (want: Want) => this.request(want),
+        request: (want: Want) => this.#request(want),
         offers: () => peerClock.offers,
-        agrees: (ledger: Ledger) => this.agrees(ledger),
+        agrees: (ledger: Ledger) => this.#agrees(ledger),
         progress: (done: number, total: number) => {
           this.progress = { done, total }
           replica.update()
         },
       }
-      const done = (await catchUp(replica, source, intake)) && !(needs && this.lacks(needs))
-      this.review(peerClock.writers())
+      const done = (await catchUp(replica, source, intake)) && !(needs && this.#lacks(needs))
+      this.#review(peerClock.writers())
       if (done) this.retryMs = FIRST_RETRY_MS
-      else if (this.open && !peerClock.inDispute) this.retryLater()
+      else if (this.open && !peerClock.inDispute) this.#retryLater()
     } finally {
       this.progress = undefined
       intake.release()
     }
   }
 
-  private retryLater(): void {
+  #retryLater(): void {
     this.cancelRetry = this.options.host.after(this.retryMs, () => this.refetch())
     this.retryMs = Math.min(this.retryMs * 2, LAST_RETRY_MS)
   }
 
-  private agrees(ledger: Ledger): boolean {
+  #agrees(ledger: Ledger): boolean {
     const conflicts = [...ledger].filter(([w, lineage]) => this.peerClock.conflicts(w, lineage))
     for (const [writer, lineage] of conflicts) this.peerClock.heard(writer, lineage)
     return !conflicts.length && !this.peerClock.inDispute
   }
 
   /** One at a time: a catch-up that was given up may still have a page on its way. */
-  private request(want: Want): Promise<Page> {
+  #request(want: Want): Promise<Page> {
     const { signal } = this.abort
     const page = this.lastPage.then(
       () =>

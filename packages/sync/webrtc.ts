@@ -81,15 +81,15 @@ class Mesh {
 
   async run(signaling: Signaling): Promise<void> {
     const { space, signal } = this.context
-    const announcing = setInterval(() => this.say({}), ANNOUNCE_MS)
+    const announcing = setInterval(() => this.#say({}), ANNOUNCE_MS)
     let retryMs = FIRST_RETRY_MS
     const opened = (send: (message: string) => void): void => {
       this.send = send
-      this.say({})
+      this.#say({})
     }
     const heard = (message: string): void => {
       retryMs = FIRST_RETRY_MS
-      this.hear(message)
+      this.#hear(message)
     }
     // Settling would close the links, so while there are any the retries are made here.
     const isLinked = (): boolean => [...this.calls.values()].some((call) => call.linked)
@@ -110,7 +110,7 @@ class Mesh {
     }
   }
 
-  private say(signal: Partial<Signal>): void {
+  #say(signal: Partial<Signal>): void {
     try {
       this.send?.(JSON.stringify({ space: this.context.space, from: this.name, ...signal }))
     } catch {
@@ -118,7 +118,7 @@ class Mesh {
     }
   }
 
-  private hear(message: string): void {
+  #hear(message: string): void {
     const { name } = this
     const { space, from, to = name, call: id, description, candidate } = parse(message)
     if (space !== this.context.space || typeof from !== 'string' || from === name || to !== name)
@@ -128,18 +128,18 @@ class Mesh {
     if (!known && this.calls.size >= MAX_PEERS) return
     if (id === undefined) {
       if (known) return
-      if (name < from) this.call(from, randomName(systemHost, 8)).dial()
-      else this.say({ to: from })
+      if (name < from) this.#call(from, randomName(systemHost, 8)).dial()
+      else this.#say({ to: from })
     } else if (description?.type === 'offer') {
       // The peer has given up the earlier call.
       known?.end()
-      this.call(from, id).hear({ description })
+      this.#call(from, id).hear({ description })
     }
   }
 
-  private call(peer: string, id: string): RtcCall {
+  #call(peer: string, id: string): RtcCall {
     const call = new RtcCall(id, this.iceServers, {
-      signal: (signal) => this.say({ ...signal, to: peer, call: id }),
+      signal: (signal) => this.#say({ ...signal, to: peer, call: id }),
       linked: (link) => this.context.accept(link),
       ended: () => this.calls.delete(peer),
     })

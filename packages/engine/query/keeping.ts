@@ -32,10 +32,10 @@ export class Keeping {
     if (!this.stamp || !store.keepsResults) return
     const { position } = store.state
     if (!watches.added || (position === kept.position && watches.added === kept.watches)) return
-    if (!kept.position) return this.keep()
+    if (!kept.position) return this.#keep()
     this.cancel ??= this.after(QUIET_MS, () => {
       this.cancel = undefined
-      void store.inTurn(async () => store.state.position === position && this.keep())
+      void store.inTurn(async () => store.state.position === position && this.#keep())
     })
   }
 
@@ -43,7 +43,7 @@ export class Keeping {
     this.cancel?.()
   }
 
-  private keep(): void {
+  #keep(): void {
     const { store, watches } = this
     const { position } = store.state
     const results = watches.shortResults()

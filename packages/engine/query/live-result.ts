@@ -108,7 +108,7 @@ class LiveWindow implements LiveResult {
 
   async load(records: Snapshot): Promise<void> {
     const rows = await this.query.rows(records, this.limit)
-    this.hold(rows, rows.length < this.limit)
+    this.#hold(rows, rows.length < this.limit)
   }
 
   change({ id, row }: RowChange): boolean {
@@ -133,7 +133,7 @@ class LiveWindow implements LiveResult {
     if (this.edge && this.rows.length < this.limit) {
       const wanted = this.limit - this.rows.length + SPARE_ROWS
       const more = await this.query.rows(records, wanted, this.edge)
-      this.hold(this.rows.concat(more), more.length < wanted)
+      this.#hold(this.rows.concat(more), more.length < wanted)
     }
     const shown = new Map<string, Row | null>(
       this.rows.slice(0, this.limit).map((row) => [row.id, row]),
@@ -146,7 +146,7 @@ class LiveWindow implements LiveResult {
     return this.rows.slice(0, this.limit)
   }
 
-  private hold(rows: Row[], all: boolean): void {
+  #hold(rows: Row[], all: boolean): void {
     this.rows = rows
     this.byId = new Map(rows.map((row) => [row.id, row]))
     this.edge = all ? undefined : rows.at(-1)

@@ -44,10 +44,10 @@ export class Query {
   async rows(records: Snapshot, limit = Infinity, after = this.spec.after): Promise<Row[]> {
     let rows: Row[] = []
     if (!limit) return rows
-    const plan = this.usablePlan(records)
+    const plan = this.#usablePlan(records)
     const wanted = (): number =>
       plan.depth || (plan.index && entryOrder(plan)) ? limit - rows.length : Infinity
-    for await (const cells of this.candidates(records, plan, after, limit, wanted)) {
+    for await (const cells of this.#candidates(records, plan, after, limit, wanted)) {
       for (const cell of cells) {
         const row = this.catalog.rowOf(cell)
         if (row && this.matches(row) && !(after && this.compare(row, after) <= 0)) rows.push(row)
@@ -58,7 +58,7 @@ export class Query {
   }
 
   async count(records: Snapshot): Promise<number> {
-    const plan = this.usablePlan(records)
+    const plan = this.#usablePlan(records)
     let count = 0
     if (plan.index && plan.exact) {
       const entries = scanIndex(records, { ...plan, depth: 0 }, plan.index, undefined)
@@ -67,7 +67,13 @@ export class Query {
       }
       return count
     }
-    for await (const cells of this.candidates(records, plan, undefined, Infinity, () => Infinity)) {
+    for await (const cells of this.#candidates(
+      records,
+      plan,
+      undefined,
+      Infinity,
+      () => Infinity,
+    )) {
       for (const cell of cells) {
         const row = this.catalog.rowOf(cell)
         if (row && this.matches(row)) count++
@@ -77,7 +83,7 @@ export class Query {
   }
 
   /** Until another version's runs have been indexed, the collection is scanned. */
-  private usablePlan(records: Snapshot): Plan {
+  #usablePlan(records: Snapshot): Plan {
     const { plan } = this
     return !plan.index || isBuilt(records, plan.index)
       ? plan
@@ -85,7 +91,7 @@ export class Query {
   }
 
   /** Records that may match, until `wanted` says that no more are. */
-  private async *candidates(
+  async *#candidates(
     records: Snapshot,
     plan: Plan,
     after: Row | undefined,

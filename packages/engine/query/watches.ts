@@ -86,33 +86,33 @@ export class Watches {
 
   draftChanged(draft: number): void {
     for (const watch of this.watches.values())
-      if (watch.query.spec.draft === draft) this.expire(watch)
+      if (watch.query.spec.draft === draft) this.#expire(watch)
   }
 
   /** Within a turn. Brings every result up to date, and never fails. */
   async update(emit: (patch: Patch) => void): Promise<void> {
-    await this.followAll()
+    await this.#followAll()
     const failed = new Set<Watch>()
     for (const watch of this.due) {
       try {
         if (failed.has(watch)) continue
-        const patch = await this.store.attempt(() => this.read(watch))
+        const patch = await this.store.attempt(() => this.#read(watch))
         if (patch || watch.owed) emit({ watch: watch.id, ...(patch ?? { put: [] }) })
         watch.owed = false
       } catch (error) {
         failed.add(watch)
         watch.stale = watch.owed = true
         emit({ watch: watch.id, error: toFailure(error, 'storage') })
-        await this.followAll()
+        await this.#followAll()
       } finally {
         this.due.delete(watch)
       }
     }
   }
 
-  private async read(watch: Watch): Promise<Omit<Patch, 'watch'> | undefined> {
+  async #read(watch: Watch): Promise<Omit<Patch, 'watch'> | undefined> {
     // An earlier try may have moved the store on, in reopening or mending it.
-    await this.followAll()
+    await this.#followAll()
     const { stale, result, query } = watch
     watch.stale = true
     const records = await this.view(query.spec.draft)
@@ -122,18 +122,18 @@ export class Watches {
     return patch
   }
 
-  private async followAll(): Promise<void> {
+  async #followAll(): Promise<void> {
     for (const advance of this.advances.splice(0)) {
-      await this.follow(advance).catch(() => this.watches.forEach((watch) => this.expire(watch)))
+      await this.#follow(advance).catch(() => this.watches.forEach((watch) => this.#expire(watch)))
     }
   }
 
-  private expire(watch: Watch): void {
+  #expire(watch: Watch): void {
     watch.stale = true
     this.due.add(watch)
   }
 
-  private async follow(advance: Advance): Promise<void> {
+  async #follow(advance: Advance): Promise<void> {
     const { entries } = advance
     const bulk = entries.some((logged) => addedRuns(logged).length)
     const unknown = changesAnything(advance) || (bulk && entries.length > 1)
@@ -144,7 +144,7 @@ export class Watches {
       // Running such a query again costs less than reading all that a bulk write changed.
       const quick =
         plan.ids || (spec.count ? plan.index && plan.exact : plan.depth && spec.limit !== undefined)
-      if (unknown || watch.stale || spec.draft !== undefined || (bulk && quick)) this.expire(watch)
+      if (unknown || watch.stale || spec.draft !== undefined || (bulk && quick)) this.#expire(watch)
       else if (!followers.get(collection)?.push(watch)) followers.set(collection, [watch])
     }
     const latest = new Map(entries.flatMap(({ cells }) => cells.map((cell) => [cell.key, cell])))
@@ -152,11 +152,11 @@ export class Watches {
       const batches = bulk
         ? changedCells(advance, entries[0]!, collection.range)
         : [[...latest.values()]]
-      for await (const cells of batches) await this.offer(advance, collection, watches, cells)
+      for await (const cells of batches) await this.#offer(advance, collection, watches, cells)
     }
   }
 
-  private async offer(
+  async #offer(
     advance: Advance,
     collection: Collection,
     watches: readonly Watch[],

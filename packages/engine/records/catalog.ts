@@ -78,12 +78,12 @@ export class Catalog {
         (fields && showPlain(collection, id, fields)) ??
         showRecord(collection, id, known?.state ?? decodeRecord(cell.text)))
     } catch (error) {
-      this.misfit(cell.key, collection.name, id, (error as Error).message)
+      this.#misfit(cell.key, collection.name, id, (error as Error).message)
       return (cell.row = null)
     }
   }
 
-  private misfit(key: string, collection: string, id: string, why: string): void {
+  #misfit(key: string, collection: string, id: string, why: string): void {
     if (this.reported.has(key) || this.reported.size >= MAX_MISFITS_REPORTED) return
     this.reported.add(key)
     const message = `${collection} ${JSON.stringify(id)} does not fit this schema (${why}). It is kept and synced, but left out of results. Update the app, or mend the record with upsert().`

@@ -57,22 +57,22 @@ export class DotsEditor {
   }
 
   edit(type: ValueType, path: Path, edit: Edit): void {
-    if (typeof edit === 'object' && edit?.op === 'unset') return this.clear(path)
-    if (isPlain(type)) return this.assign(path, edit as Scalar)
+    if (typeof edit === 'object' && edit?.op === 'unset') return this.#clear(path)
+    if (isPlain(type)) return this.#assign(path, edit as Scalar)
     if (typeof edit === 'object' && edit?.op === 'all') {
       return edit.edits.forEach((part) => this.edit(type, path, part))
     }
     const before = this.changes
-    this.apply(type, path, edit)
+    this.#apply(type, path, edit)
     // A leaf of its own keeps an edited key present, whatever a concurrent removal takes away.
-    if (path.length && (this.changes > before || !this.under(path).length)) {
-      this.drop(path, (leaf) => leaf.path.length === path.length && leaf.value === undefined)
-      this.put(path, undefined)
+    if (path.length && (this.changes > before || !this.#under(path).length)) {
+      this.#drop(path, (leaf) => leaf.path.length === path.length && leaf.value === undefined)
+      this.#put(path, undefined)
     }
   }
 
-  private apply(type: ValueType, path: Path, edit: Edit): void {
-    if (typeof edit === 'object' && edit?.op === 'reset') return this.clear(path)
+  #apply(type: ValueType, path: Path, edit: Edit): void {
+    if (typeof edit === 'object' && edit?.op === 'reset') return this.#clear(path)
     if (type.kind === 'counter') {
       const total = nestedTotalOf(
         this.lives.map(({ now }) => now),
@@ -81,7 +81,7 @@ export class DotsEditor {
       const step = stepOf(type, total, edit, this.label)
       const [life, name] = [this.lives.at(-1)!, JSON.stringify(path)]
       if (!step) return
-      return this.count(
+      return this.#count(
         life,
         name,
         counterStep(life.now.counters.get(name) ?? ZERO, this.stamp.writer, step),
@@ -89,52 +89,52 @@ export class DotsEditor {
     }
     if (typeof edit !== 'object' || !edit || !('of' in type)) return
     if (edit.op === 'at') this.edit(type.of, [...path, edit.key], edit.edit)
-    else if (edit.op === 'removeKey') this.clear([...path, edit.key])
+    else if (edit.op === 'removeKey') this.#clear([...path, edit.key])
     else if (edit.op === 'entries') {
-      const gone = new Set(this.under(path).map(({ value }) => value.path[path.length]))
+      const gone = new Set(this.#under(path).map(({ value }) => value.path[path.length]))
       for (const [key] of edit.entries) gone.delete(key)
-      for (const key of gone) if (key !== undefined) this.clear([...path, key])
+      for (const key of gone) if (key !== undefined) this.#clear([...path, key])
       for (const [key, inner] of edit.entries) this.edit(type.of, [...path, key], inner)
-    } else if ('values' in edit) this.members(type, path, edit.op, new Set(edit.values))
+    } else if ('values' in edit) this.#members(type, path, edit.op, new Set(edit.values))
   }
 
-  private members(type: ValueType, path: Path, op: string, values: Set<Scalar | undefined>): void {
+  #members(type: ValueType, path: Path, op: string, values: Set<Scalar | undefined>): void {
     if (op === 'members') {
-      const held = new Set(this.under(path).map(({ value }) => value.value))
+      const held = new Set(this.#under(path).map(({ value }) => value.value))
       held.delete(undefined)
       const added = [...values].filter((value) => !held.has(value))
       if (!added.length && held.size === values.size) return
       const replace = type.kind === 'multi'
-      this.drop(path, ({ value }) => value !== undefined && (replace || !values.has(value)))
-      for (const value of replace ? values : added) this.put(path, value)
+      this.#drop(path, ({ value }) => value !== undefined && (replace || !values.has(value)))
+      for (const value of replace ? values : added) this.#put(path, value)
       return
     }
     // Adding a member that is there still takes a new dot, so that it beats a concurrent removal.
-    this.drop(path, ({ value }) => values.has(value))
-    if (op === 'add') for (const value of values) this.put(path, value)
+    this.#drop(path, ({ value }) => values.has(value))
+    if (op === 'add') for (const value of values) this.#put(path, value)
   }
 
-  private assign(path: Path, value: Scalar): void {
-    if (latestLeaf(this.under(path))?.value === value) return
-    this.drop(path, () => true)
-    this.put(path, value, this.stamp.time)
+  #assign(path: Path, value: Scalar): void {
+    if (latestLeaf(this.#under(path))?.value === value) return
+    this.#drop(path, () => true)
+    this.#put(path, value, this.stamp.time)
   }
 
-  private clear(path: Path): void {
-    this.drop(path, () => true)
+  #clear(path: Path): void {
+    this.#drop(path, () => true)
     for (const life of this.lives) {
       for (const [name, counter] of life.now.counters) {
         const reset = counterReset(counter)
-        if (reset && startsWith(JSON.parse(name) as Path, path)) this.count(life, name, reset)
+        if (reset && startsWith(JSON.parse(name) as Path, path)) this.#count(life, name, reset)
       }
     }
   }
 
-  private under(path: Path): DotEntry<Leaf>[] {
-    return this.lives.flatMap(({ now }) => this.leavesOf(now, path))
+  #under(path: Path): DotEntry<Leaf>[] {
+    return this.lives.flatMap(({ now }) => this.#leavesOf(now, path))
   }
 
-  private leavesOf(field: Working, path: Path): DotEntry<Leaf>[] {
+  #leavesOf(field: Working, path: Path): DotEntry<Leaf>[] {
     if (!path.length) return [...field.leaves.entries()]
     if (!field.byKey) {
       field.byKey = new Map()
@@ -145,9 +145,9 @@ export class DotsEditor {
     )
   }
 
-  private drop(path: Path, test: (leaf: Leaf) => boolean): void {
+  #drop(path: Path, test: (leaf: Leaf) => boolean): void {
     for (const { now, delta } of this.lives) {
-      for (const { dot, value } of this.leavesOf(now, path)) {
+      for (const { dot, value } of this.#leavesOf(now, path)) {
         if (!test(value)) continue
         now.leaves.drop(dot)
         delta.leaves.drop(dot)
@@ -156,7 +156,7 @@ export class DotsEditor {
     }
   }
 
-  private put(path: Path, value: Scalar | undefined, time = 0): void {
+  #put(path: Path, value: Scalar | undefined, time = 0): void {
     for (const { now, delta } of this.lives) {
       const dot = now.leaves.nextDot(this.stamp.writer)
       const leaf = { path, time, value }
@@ -166,11 +166,7 @@ export class DotsEditor {
     this.changes++
   }
 
-  private count(
-    life: { now: Working; delta: Working },
-    name: string,
-    step: ResettableCounter,
-  ): void {
+  #count(life: { now: Working; delta: Working }, name: string, step: ResettableCounter): void {
     for (const { counters } of [life.now, life.delta]) {
       counters.set(name, joinCounters(counters.get(name) ?? ZERO, step))
     }

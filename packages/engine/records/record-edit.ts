@@ -70,21 +70,21 @@ class RecordEditor {
     if (type === 'insert' && exists) {
       throw new TidemarkError(
         'already-exists',
-        `${this.label} exists already. Use upsert() or update().`,
+        `${this.#label} exists already. Use upsert() or update().`,
       )
     }
     if (!exists && (type === 'update' || type === 'delete')) {
       throw new TidemarkError(
         'not-found',
-        `${this.label} does not exist, so there is nothing to ${type}. Check the id, or insert it first.`,
+        `${this.#label} does not exist, so there is nothing to ${type}. Check the id, or insert it first.`,
       )
     }
     if (ifLocal) {
-      const row = this.row()
+      const row = this.#row()
       if (!row || !compileCondition(this.layout, ifLocal)(row)) {
         throw new TidemarkError(
           'precondition-failed',
-          `${this.label} does not match ifLocal, so nothing was written. Read it again.`,
+          `${this.#label} does not match ifLocal, so nothing was written. Read it again.`,
         )
       }
     }
@@ -98,14 +98,14 @@ class RecordEditor {
       const birth = { actor: this.author.writer, counter: this.author.n }
       this.lives = [{ birth, time, fields: NO_FIELDS }]
       this.fresh = true
-      this.edit(operation.defaults, time, true)
+      this.#edit(operation.defaults, time, true)
     }
-    this.edit(operation.edits, time, false)
+    this.#edit(operation.edits, time, false)
   }
 
   delta(checked: boolean): RecordState | undefined {
     const { layout, author, fresh } = this
-    const label = checked && layout.groups.length ? this.label : undefined
+    const label = checked && layout.groups.length ? this.#label : undefined
     const registers = this.lives.length
       ? writeRegisters(layout, this.lives, this.assigned, author, fresh, label)
       : []
@@ -124,12 +124,12 @@ class RecordEditor {
     }
   }
 
-  private get label(): string {
+  get #label(): string {
     return `${this.layout.name} ${JSON.stringify(this.id)}`
   }
 
   /** The record as the operations so far leave it, though they need not pass the checks yet. */
-  private row(): Row | null {
+  #row(): Row | null {
     const delta = this.delta(false)
     const layout = delta ? { ...this.layout, groups: [] } : this.layout
     try {
@@ -139,7 +139,7 @@ class RecordEditor {
     }
   }
 
-  private edit(edits: Edits | undefined, time: number, isDefault: boolean): void {
+  #edit(edits: Edits | undefined, time: number, isDefault: boolean): void {
     for (const key in edits) {
       const edit = edits[key]!
       // An intent may outlive the version of the app that made it.

@@ -48,7 +48,7 @@ export class Dialer {
     this.cancelRetry?.()
     this.cancelRetry = this.error = undefined
     this.failures = this.refusals = 0
-    if (wanted) this.attempt()
+    if (wanted) this.#attempt()
     else this.hangUp()
   }
 
@@ -56,7 +56,7 @@ export class Dialer {
   hurry(): void {
     if (!this.cancelRetry) return
     this.cancelRetry()
-    this.attempt()
+    this.#attempt()
   }
 
   /** Drops the links. If still wanted, it dials again after its back-off. */
@@ -71,7 +71,7 @@ export class Dialer {
     this.error = undefined
   }
 
-  private attempt(): void {
+  #attempt(): void {
     const { host, space, peerOn, changed } = this.context
     const abort = new AbortController()
     let cancelDeadline: (() => void) | undefined
@@ -83,7 +83,7 @@ export class Dialer {
       this.endAttempt = undefined
       for (const peer of this.peers) peer.session.close()
       this.peers.clear()
-      if (this.wanted) this.retry(error ?? thrown, accepted > 1)
+      if (this.wanted) this.#retry(error ?? thrown, accepted > 1)
       changed()
     }
     const accept = (link: Link): void => {
@@ -112,7 +112,7 @@ export class Dialer {
     changed()
   }
 
-  private retry(error: unknown, manyPeers: boolean): void {
+  #retry(error: unknown, manyPeers: boolean): void {
     const { host } = this.context
     // One peer of another version is no reason to give up on the others.
     const counts = error instanceof TidemarkError && !(manyPeers && error.code === 'incompatible')
@@ -121,6 +121,6 @@ export class Dialer {
     if (this.stopped) return
     const ceiling = Math.min(FIRST_BACKOFF_MS * 2 ** this.failures++, LAST_BACKOFF_MS)
     const jitter = 0.5 + host.random(1)[0]! / 512
-    this.cancelRetry = host.after(ceiling * jitter, () => this.attempt())
+    this.cancelRetry = host.after(ceiling * jitter, () => this.#attempt())
   }
 }

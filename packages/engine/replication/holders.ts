@@ -34,7 +34,7 @@ export class Holders {
   }
 
   hear(aside: Aside, from: Neighbour): void {
-    if (aside.type === 'holders') this.learn(aside.writer, aside.counts)
+    if (aside.type === 'holders') this.#learn(aside.writer, aside.counts)
     if (aside.type !== 'watch') return
     this.neighbours.get(from)?.add(aside.writer)
     from.send({ type: 'holders', writer: aside.writer, counts: this.of(aside.writer) })
@@ -42,10 +42,10 @@ export class Holders {
 
   /** Call when a peer's clock has changed. */
   review(): void {
-    for (const writer of this.counts.keys()) this.learn(writer, this.direct(writer))
+    for (const writer of this.counts.keys()) this.#learn(writer, this.direct(writer))
   }
 
-  private learn(writer: string, news: VClock): void {
+  #learn(writer: string, news: VClock): void {
     const counts = this.counts.get(writer)
     if (!counts || counts.covers(news)) return
     counts.merge(news)

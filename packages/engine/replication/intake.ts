@@ -105,14 +105,14 @@ export class DeviceIntake implements Intake {
       this.overtaken ||= !(await store.transact(async (tx) => {
         if (tx.meta.fill === next) return true
         if (
-          this.outdated ||
+          this.#outdated ||
           tx.meta.fill !== this.fill ||
           !isUnfilled(tx) ||
           !canAdopt(tx, cursor.round ?? cursor.reached)
         )
           return false
         noteAccepted(tx, cursor.round ?? cursor.reached)
-        await this.show(tx, records, cursor, complete ? range : undefined)
+        await this.#show(tx, records, cursor, complete ? range : undefined)
         tx.update({ fill: next })
         return true
       }))
@@ -121,7 +121,7 @@ export class DeviceIntake implements Intake {
     }
     try {
       await staging.add(records)
-      if (this.outdated) await staging.clear()
+      if (this.#outdated) await staging.clear()
       else staging.cursor = cursor
     } catch (error) {
       await staging.clear()
@@ -144,8 +144,8 @@ export class DeviceIntake implements Intake {
       if (meta.fill && !meta.damaged && !this.fill && isNews(ledger))
         await store.transact(withdrawFill)
       return await store.transact(async (tx) => {
-        if (this.outdated || this.overtaken || !canAdopt(tx, cursor.reached)) return false
-        if (this.refilling && tx.meta.damaged) return this.refill(tx, cursor)
+        if (this.#outdated || this.overtaken || !canAdopt(tx, cursor.reached)) return false
+        if (this.refilling && tx.meta.damaged) return this.#refill(tx, cursor)
         if (!this.fill && !isNews(tx.ledger)) return true
         if (tx.meta.fill !== this.fill) return false
         if (!clockOf(tx.ledger).covers(cursor.assumed) || (this.fill && !isUnfilled(tx))) {
@@ -167,11 +167,11 @@ export class DeviceIntake implements Intake {
   }
 
   /** Storage was cleared under it, so its earlier pages, or what they build on, are gone. */
-  private get outdated(): boolean {
+  get #outdated(): boolean {
     return this.epoch !== this.context.staging.epoch
   }
 
-  private show(
+  #show(
     tx: Transaction,
     records: readonly DecodedRecord[],
     cursor: Cursor,
@@ -186,7 +186,7 @@ export class DeviceIntake implements Intake {
   }
 
   /** Only a peer that holds all that this replica did can stand in for it. */
-  private async refill(tx: Transaction, cursor: Cursor): Promise<boolean> {
+  async #refill(tx: Transaction, cursor: Cursor): Promise<boolean> {
     const { catalog, staging, now } = this.context
     if (!cursor.listing || !clockOf(cursor.reached).covers(clockOf(tx.ledger))) return false
     const forgotten = VClock.from(tx.meta.forgotten).merge(cursor.listing.forgotten).toJSON()

@@ -51,7 +51,7 @@ export class Leader {
       if (!this.cancel || this.leading) return
       this.missed = BEATS_MISSED
       this.cancel()
-      this.cancel = host.after(host.random(1)[0]! / 4, () => this.beat())
+      this.cancel = host.after(host.random(1)[0]! / 4, () => this.#beat())
     })
   }
 
@@ -64,7 +64,7 @@ export class Leader {
       return this.changed()
     }
     this.tabs.post({ type: 'hello' })
-    this.cancel = this.host.after(LISTEN_MS, () => this.beat())
+    this.cancel = this.host.after(LISTEN_MS, () => this.#beat())
   }
 
   stop(): void {
@@ -80,14 +80,14 @@ export class Leader {
   }
 
   // Beats are counted, not timed, so that a tab that thaws does not depose a healthy leader.
-  private beat(): void {
+  #beat(): void {
     this.ready = true
     if (!this.leading && ++this.missed >= BEATS_MISSED) {
       this.status = undefined
       this.leading = this.stands
       if (this.stands) this.term++
     }
-    this.cancel = this.host.after(BEAT_MS, () => this.beat())
+    this.cancel = this.host.after(BEAT_MS, () => this.#beat())
     this.changed()
     this.publish()
   }

@@ -45,8 +45,8 @@ export class Network {
       host,
       tabs,
       stands,
-      () => this.ownStatus(true),
-      () => this.steer(),
+      () => this.#ownStatus(true),
+      () => this.#steer(),
     )
     tabs.on(
       'hello',
@@ -56,10 +56,10 @@ export class Network {
     tabs.on('pause', ({ paused, stamp }) => {
       if (stamp < this.pausedAt || (stamp === this.pausedAt && !paused)) return
       ;[this.paused, this.pausedAt] = [paused, stamp]
-      this.steer()
+      this.#steer()
     })
     tabs.on('lead', () => this.settling.forEach((_, id) => tabs.post({ type: 'settle', id })))
-    tabs.on('settle', ({ id }, asker) => this.settleFor(asker, id))
+    tabs.on('settle', ({ id }, asker) => this.#settleFor(asker, id))
     tabs.on('settled', ({ asker, id, error }) => {
       const call = asker === tabs.self && this.settling.get(id)
       if (call) Object.assign(call, { done: true, error: error && fromFailure(error) })
@@ -81,7 +81,7 @@ export class Network {
     const listening =
       !this.leader.ready && !this.leader.status && this.dialers.length && this.online
     return combine([
-      this.ownStatus(false),
+      this.#ownStatus(false),
       listening ? { connection: 'connecting' } : this.leader.status,
     ])
   }
@@ -89,14 +89,14 @@ export class Network {
   setActive(active: boolean): void {
     if (active) this.leader.start()
     else this.leader.stop()
-    this.steer()
+    this.#steer()
   }
 
   setPaused(paused: boolean): void {
     this.paused = paused
     this.pausedAt = Math.max(this.pausedAt + 1, this.host.now())
     this.context.tabs.post({ type: 'pause', paused, stamp: this.pausedAt })
-    this.steer()
+    this.#steer()
     if (!paused) for (const dialer of this.dialers) dialer.hurry()
   }
 
@@ -118,7 +118,7 @@ export class Network {
   /** Call when a peer's state changes. */
   changed(): void {
     for (const dialer of this.dialers) dialer.review()
-    const status = this.leader.leading ? JSON.stringify(this.ownStatus(true)) : ''
+    const status = this.leader.leading ? JSON.stringify(this.#ownStatus(true)) : ''
     if (status !== this.published) this.leader.publish()
     this.published = status
     this.context.changed()
@@ -130,23 +130,23 @@ export class Network {
     const n = await refresh()
     const own = this.dialers.filter(({ transport }) => transport.perTab)
     const shared = async (): Promise<void> => {
-      while (own.length < this.dialers.length && !(await this.settleShared(n))) {
+      while (own.length < this.dialers.length && !(await this.#settleShared(n))) {
         const id = this.nextSettle++
         const call: { done: boolean; error?: Error } = { done: false }
         this.settling.set(id, call)
         tabs.post({ type: 'settle', id })
-        await this.until(() => call.done || this.leader.leading).finally(() =>
+        await this.#until(() => call.done || this.leader.leading).finally(() =>
           this.settling.delete(id),
         )
         if (call.error) throw call.error
         if (call.done) return
       }
     }
-    await Promise.all([shared(), ...own.map((dialer) => this.settle(dialer, n, () => true))])
+    await Promise.all([shared(), ...own.map((dialer) => this.#settle(dialer, n, () => true))])
     await refresh()
   }
 
-  private steer(): void {
+  #steer(): void {
     const { ready, leading } = this.leader
     for (const dialer of this.dialers) {
       dialer.want(!this.paused && (dialer.transport.perTab ? ready : leading))
@@ -154,23 +154,23 @@ export class Network {
     this.changed()
   }
 
-  private ownStatus(sharedOnly: boolean): LinkStatus {
+  #ownStatus(sharedOnly: boolean): LinkStatus {
     const dialers = this.dialers.filter(({ transport }) => !(sharedOnly && transport.perTab))
     const status = combine(dialers.map((dialer) => statusOfDialer(dialer, this.online)))
     return { ...status, waitingUntil: this.context.waitingUntil() }
   }
 
-  private until(holds: () => boolean): Promise<void> {
+  #until(holds: () => boolean): Promise<void> {
     return this.context.conditions.until(() => (this.context.assertOpen(), holds()))
   }
 
-  private settleFor(asker: string, id: number): void {
+  #settleFor(asker: string, id: number): void {
     const { tabs, refresh } = this.context
     const name = `${asker} ${id}`
     if (!this.leader.leading || this.serving.has(name)) return
     this.serving.add(name)
     refresh()
-      .then((n) => this.settleShared(n))
+      .then((n) => this.#settleShared(n))
       .then(
         (done) => done && tabs.post({ type: 'settled', asker, id }),
         (error: unknown) => {
@@ -183,20 +183,20 @@ export class Network {
   }
 
   /** Resolves false when this tab does not lead, or ceases to. */
-  private async settleShared(n: number): Promise<boolean> {
+  async #settleShared(n: number): Promise<boolean> {
     const shared = this.dialers.filter(({ transport }) => !transport.perTab)
     const results = await Promise.all(
-      shared.map((d) => this.settle(d, n, () => this.leader.leading)),
+      shared.map((d) => this.#settle(d, n, () => this.leader.leading)),
     )
     return results.every(Boolean)
   }
 
-  private async settle(dialer: Dialer, n: number, runs: () => boolean): Promise<boolean> {
+  async #settle(dialer: Dialer, n: number, runs: () => boolean): Promise<boolean> {
     const ready = (peer: Peer): boolean => peer.session.open && peer.hasThrough(n)
     dialer.refusals = 0
     dialer.hurry()
     for (;;) {
-      await this.until(() => {
+      await this.#until(() => {
         if (dialer.stopped || dialer.refusals >= REFUSALS_TO_FAIL) throw dialer.error
         const met = [...dialer.peers].filter((peer) => peer.session.introduced)
         for (const { obstacle } of met) if (obstacle) throw fromFailure(obstacle)

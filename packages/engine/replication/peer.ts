@@ -122,7 +122,7 @@ export class Peer implements Replica {
         },
         (error: unknown) => this.session.close(error),
       )
-    this.claim()
+    this.#claim()
     this.context.greeted(this)
   }
 
@@ -132,7 +132,7 @@ export class Peer implements Replica {
 
   offered(): Ledger {
     const { ledger, meta } = this.store.state
-    return this.isServer || this.withholds ? confirmedLedger(ledger, meta) : ledger
+    return this.isServer || this.#withholds ? confirmedLedger(ledger, meta) : ledger
   }
 
   wants(): boolean {
@@ -144,7 +144,7 @@ export class Peer implements Replica {
   }
 
   async read(want: Want): Promise<Omit<Page, 'type'>> {
-    const page = await readPage(this.store, want, () => this.withholds)
+    const page = await readPage(this.store, want, () => this.#withholds)
     await noteListing(this.store, this.session, want)
     return page
   }
@@ -211,9 +211,9 @@ export class Peer implements Replica {
 
   update(): void {
     if (!this.session.open || !this.admitted) return
-    this.claim()
-    this.confirm()
-    this.relist()
+    this.#claim()
+    this.#confirm()
+    this.#relist()
     if (this.isServer) this.uploader.pump()
     this.healthy ||= this.inStep
     this.context.changed(this)
@@ -226,7 +226,7 @@ export class Peer implements Replica {
     const { meta } = store.state
     const isOwn = ({ writer }: Write): boolean => meta.writers.some(({ id }) => id === writer)
     for (const write of this.isServer ? [] : writes) {
-      if (!(this.withholds && isOwn(write))) session.offer(write)
+      if (!(this.#withholds && isOwn(write))) session.offer(write)
     }
     if (otherwise || !this.isServer) session.announce()
     else {
@@ -249,10 +249,10 @@ export class Peer implements Replica {
   hasThrough(n: number): boolean {
     const { meta } = this.store.state
     if (!this.admitted || !this.session.introduced || this.session.peerClock.inDispute) return false
-    return !meta.damaged && (!this.confirms || meta.delivered >= n)
+    return !meta.damaged && (!this.#confirms || meta.delivered >= n)
   }
 
-  private claim(): void {
+  #claim(): void {
     const secrets = this.store.state.meta.writers.map(({ secret }) => secret)
     if (!this.isServer || secrets.join() === this.claimed) return
     this.claimed = secrets.join()
@@ -260,13 +260,13 @@ export class Peer implements Replica {
   }
 
   /** Until a server is known to take every write, no peer gets one that it has not taken. */
-  private get withholds(): boolean {
+  get #withholds(): boolean {
     const { server } = this.store.state.meta
     if (this.isServer) return this.session.peer!.server!.guarded
     return server === 'guarded' || (server === null && this.context.served())
   }
 
-  private relist(): void {
+  #relist(): void {
     const { store, session } = this
     const due = (meta: Meta): boolean => relistingIsDue(meta, session)
     if (!due(store.state.meta)) return
@@ -275,16 +275,16 @@ export class Peer implements Replica {
       .catch((error: unknown) => session.close(error))
   }
 
-  private get confirms(): boolean {
+  get #confirms(): boolean {
     return this.isServer || !this.context.served()
   }
 
-  private confirm(): void {
+  #confirm(): void {
     const { peerClock } = this.session
     const through = (meta: Meta): number =>
       heldThrough(meta, meta.delivered, (w) => peerClock.holds(w))
     const { meta } = this.store.state
-    if (this.confirming || !this.confirms || through(meta) <= meta.delivered) return
+    if (this.confirming || !this.#confirms || through(meta) <= meta.delivered) return
     this.confirming = true
     this.store
       .transact((tx) => {

@@ -91,20 +91,20 @@ export class Replication {
       return counts
     })
     this.skew = new SkewGuard(host, options, (found) => {
-      if (found) this.tellAllTabs({ type: 'clock-skew', ...found })
+      if (found) this.#tellAllTabs({ type: 'clock-skew', ...found })
       this.network.changed()
     })
-    const peerContext = this.peerContext()
+    const peerContext = this.#peerContext()
     this.network = new Network(context.transports, {
       host,
       tabs,
       conditions: this.conditions,
       space: () => store.state.meta.space,
       peerOn: (link) => new Peer(link, peerContext),
-      changed: () => this.changed(),
+      changed: () => this.#changed(),
       refresh: () => store.refresh().then(() => store.state.meta.n),
       waitingUntil: () => this.skew.waitingUntil,
-      assertOpen: () => this.assertOpen(),
+      assertOpen: () => this.#assertOpen(),
     })
     // A clock does not survive a structured clone, so between tabs these go as JSON.
     const otherTabs: Neighbour = {
@@ -112,14 +112,14 @@ export class Replication {
     }
     tabs.on('aside', ({ json }) => {
       const aside = JSON.parse(json) as Aside
-      this.hear(
+      this.#hear(
         aside.type === 'holders' ? { ...aside, counts: asClock(aside.counts) } : aside,
         otherTabs,
       )
     })
     tabs.on('event', ({ event }) => context.event(event))
-    tabs.on('hello', () => this.meet(otherTabs))
-    this.meet(otherTabs)
+    tabs.on('hello', () => this.#meet(otherTabs))
+    this.#meet(otherTabs)
   }
 
   status(): Omit<Status, 'unsaved'> {
@@ -130,7 +130,7 @@ export class Replication {
   /** Resolves when `replicas` others hold write `n`, or with 0 when it is synced. `check` may throw. */
   delivered(n: number, replicas: number, check: () => void): Promise<void> {
     return this.conditions.until(() => {
-      this.assertOpen()
+      this.#assertOpen()
       check()
       const { meta } = this.context.store.state
       if (!replicas || !n) return meta.delivered >= n
@@ -216,11 +216,11 @@ export class Replication {
     this.conditions.check()
   }
 
-  private assertOpen(): void {
+  #assertOpen(): void {
     if (this.closed) throw closedError()
   }
 
-  private changed(): void {
+  #changed(): void {
     const { connection } = this.network.status()
     const connected = connection === 'syncing' || connection === 'synced'
     if (connected && !this.connected) this.presence.repeat()
@@ -229,23 +229,23 @@ export class Replication {
     this.context.changed()
   }
 
-  private tellAllTabs(event: EngineEvent): void {
+  #tellAllTabs(event: EngineEvent): void {
     this.context.event(event)
     this.context.tabs.post({ type: 'event', event })
   }
 
-  private meet(neighbour: Neighbour): void {
+  #meet(neighbour: Neighbour): void {
     this.presence.meet(neighbour)
     this.holders.meet(neighbour)
   }
 
-  private hear(aside: Aside, from: Neighbour): void {
+  #hear(aside: Aside, from: Neighbour): void {
     this.presence.hear(aside, from)
     this.holders.hear(aside, from)
     this.conditions.check()
   }
 
-  private peerContext(): PeerContext {
+  #peerContext(): PeerContext {
     const { platform, store, catalog, transports } = this.context
     return {
       store,
@@ -257,7 +257,7 @@ export class Replication {
         transports.some(({ server }) => server) ||
         store.state.meta.server === 'guarded' ||
         [...this.neighbours.keys()].some((peer) => peer.isServer),
-      intake: (signal, fromServer) => this.intake(signal, fromServer),
+      intake: (signal, fromServer) => this.#intake(signal, fromServer),
       greeted: (peer) => {
         const { session } = peer
         const neighbour: Neighbour = {
@@ -265,25 +265,25 @@ export class Replication {
             aside.type === 'presence' && session.congested ? undefined : session.send(aside),
         }
         this.neighbours.set(peer, neighbour)
-        this.meet(neighbour)
+        this.#meet(neighbour)
         void session.closed.then(() => {
           this.neighbours.delete(peer)
           this.presence.part(neighbour)
           this.holders.part(neighbour)
         })
       },
-      aside: (peer, aside) => this.hear(aside, this.neighbours.get(peer)!),
+      aside: (peer, aside) => this.#hear(aside, this.neighbours.get(peer)!),
       changed: () => {
         this.holders.review()
-        this.cancelRemember ??= platform.background(REMEMBER_PEERS_MS, () => this.rememberPeers())
+        this.cancelRemember ??= platform.background(REMEMBER_PEERS_MS, () => this.#rememberPeers())
         this.network.changed()
       },
-      branched: (writer) => this.tellAllTabs(lateFork(writer)),
+      branched: (writer) => this.#tellAllTabs(lateFork(writer)),
     }
   }
 
   /** One catch-up at a time, since the second usually finds that the first brought everything. */
-  private async intake(signal: AbortSignal, fromServer: boolean): Promise<Intake> {
+  async #intake(signal: AbortSignal, fromServer: boolean): Promise<Intake> {
     const { store, catalog, platform } = this.context
     const turn = this.intakes
     let release!: () => void
@@ -302,7 +302,7 @@ export class Replication {
     })
   }
 
-  private rememberPeers(): void {
+  #rememberPeers(): void {
     const { store, platform } = this.context
     const now = platform.host.now()
     this.cancelRemember = undefined

@@ -43,9 +43,9 @@ export class Uploader {
     // The writes may have been taken back over another link, or by another tab.
     const tag = tagAt(ledger.get(writerAt(meta, this.sent)), this.sent)
     if (this.sent > meta.floor && tag !== this.sentTag) this.restart()
-    if (this.running || this.next() === undefined) return
+    if (this.running || this.#next() === undefined) return
     this.running = true
-    this.send().then(
+    this.#send().then(
       (progressed) => {
         this.running = false
         if (progressed) this.pump()
@@ -55,7 +55,7 @@ export class Uploader {
   }
 
   /** The number of the write to send now, if one should be. */
-  private next(): number | undefined {
+  #next(): number | undefined {
     const { open, introduced, peerClock } = this.session
     const { meta, ledger } = this.store.state
     const n = Math.max(this.sent, meta.floor) + 1
@@ -72,9 +72,9 @@ export class Uploader {
     return writerAt(meta, n) === writer ? n : undefined
   }
 
-  private async send(): Promise<boolean> {
+  async #send(): Promise<boolean> {
     const { store, epoch } = this
-    const steps = await this.stepsFrom(this.next()!)
+    const steps = await this.#stepsFrom(this.#next()!)
     // A write that a power cut could still take must not leave the device: its number would be used again.
     await store.flush()
     if (epoch !== this.epoch) return true
@@ -82,15 +82,15 @@ export class Uploader {
     // The server fetches what these writes build on before it takes them.
     this.session.announce()
     for (const step of steps) {
-      if (!step.write || step.n !== this.next()) continue
+      if (!step.write || step.n !== this.#next()) continue
       this.session.send({ type: 'write', write: writeOf(step) })
       this.sentTag = step.write.tag
       this.inFlight.push({ n: (this.sent = step.n), bytes: sizeOfStep(step) })
     }
-    return this.sent > before || (this.next() ?? 0) > (steps.at(-1)?.n ?? Infinity)
+    return this.sent > before || (this.#next() ?? 0) > (steps.at(-1)?.n ?? Infinity)
   }
 
-  private async stepsFrom(n: number): Promise<readonly Step[]> {
+  async #stepsFrom(n: number): Promise<readonly Step[]> {
     const { store } = this
     const fileWith = (): (typeof store.state.outbox)[number] | undefined =>
       store.state.outbox.find(({ last }) => last >= Math.max(n, store.state.meta.floor + 1))

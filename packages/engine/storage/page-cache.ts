@@ -32,23 +32,23 @@ export class PageCache {
       this.cached.set(key, hit)
       return hit.value as Promise<T>
     }
-    const value = this.fetch(key).then((sealed) => {
+    const value = this.#fetch(key).then((sealed) => {
       const text = unseal(sealed, fileOfPage(key))
-      if (this.cached.get(key) === entry) this.weigh(entry, text.length)
+      if (this.cached.get(key) === entry) this.#weigh(entry, text.length)
       return parse(text)
     })
     const entry: Cached = { value, bytes: 0 }
     if (keep) this.cached.set(key, entry)
-    value.catch(() => this.evict(key))
+    value.catch(() => this.#evict(key))
     return value
   }
 
   forget(files: ReadonlySet<string>): void {
     if (!files.size) return
-    for (const key of this.cached.keys()) if (files.has(fileOfPage(key))) this.evict(key)
+    for (const key of this.cached.keys()) if (files.has(fileOfPage(key))) this.#evict(key)
   }
 
-  private fetch(key: string): Promise<string | undefined> {
+  #fetch(key: string): Promise<string | undefined> {
     if (!this.batch) {
       const keys: string[] = []
       const texts = Promise.resolve().then(() => {
@@ -61,15 +61,15 @@ export class PageCache {
     return this.batch.texts.then((texts) => texts[index])
   }
 
-  private weigh(entry: Cached, bytes: number): void {
+  #weigh(entry: Cached, bytes: number): void {
     this.bytes += entry.bytes = bytes
     for (const key of this.cached.keys()) {
       if (this.bytes <= this.capacity) break
-      this.evict(key)
+      this.#evict(key)
     }
   }
 
-  private evict(key: string): void {
+  #evict(key: string): void {
     this.bytes -= this.cached.get(key)?.bytes ?? 0
     this.cached.delete(key)
   }

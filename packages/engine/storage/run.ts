@@ -76,19 +76,19 @@ export class IndexWriter {
           ? entryOf(cell)
           : undefined
       if (entry !== undefined && index.entries.push(entry) >= this.scratch.tuning.indexChunk) {
-        this.writeChunk(index)
+        this.#writeChunk(index)
       }
     }
   }
 
   finish(): Run['indexes'] {
-    for (const index of this.indexes) if (index.entries.length) this.writeChunk(index)
+    for (const index of this.indexes) if (index.entries.length) this.#writeChunk(index)
     return Object.fromEntries(
       this.indexes.map((index) => [index.definition.signature, index.files]),
     )
   }
 
-  private writeChunk(index: { entries: string[]; files: FileRef[] }): void {
+  #writeChunk(index: { entries: string[]; files: FileRef[] }): void {
     const file = new FileWriter(this.scratch)
     for (const entry of index.entries.sort()) file.add(entry, '')
     index.files.push(file.finish())

@@ -42,7 +42,7 @@ export class Scratch {
   async breathe(): Promise<void> {
     if (this.pendingBytes < this.tuning.spillBytes / 4) return
     const previous = this.writing
-    this.writing = this.storage().writePages(this.take())
+    this.writing = this.storage().writePages(this.#take())
     this.writing.catch(() => {})
     await previous
   }
@@ -50,7 +50,7 @@ export class Scratch {
   /** The pages not yet stored, which the caller stores, once all the others are. */
   async rest(): Promise<PageBatch> {
     await this.writing
-    return this.take()
+    return this.#take()
   }
 
   async storeRest(): Promise<void> {
@@ -69,7 +69,7 @@ export class Scratch {
     }
   }
 
-  private take(): PageBatch {
+  #take(): PageBatch {
     const pages = this.pending
     this.pending = new Map()
     this.pendingBytes = 0

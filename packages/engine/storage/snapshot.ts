@@ -100,7 +100,7 @@ export class Snapshot {
 
   /** The newest cell of each key in the range, in order, empty ones too. */
   scan(range: KeyRange): AsyncIterable<readonly Cell[]> {
-    return this.merge(range, (run) => scanFile(this.cache, run.file, range))
+    return this.#merge(range, (run) => scanFile(this.cache, run.file, range))
   }
 
   /** The records in the range with a write that `since` lacks. Reads only pages that have one. */
@@ -112,7 +112,7 @@ export class Snapshot {
       return
     }
     const { cache } = this
-    const candidates = this.merge(range, async function* (run) {
+    const candidates = this.#merge(range, async function* (run) {
       const versions = await pageVersionsOf(cache, run)
       yield* scanFile(cache, run.file, range, (page) => !since.covers(versions[page]!))
     })
@@ -123,7 +123,7 @@ export class Snapshot {
     }
   }
 
-  private async *merge(
+  async *#merge(
     range: KeyRange,
     read: (run: Run) => Batches<Cell>,
   ): AsyncGenerator<readonly Cell[]> {

@@ -47,7 +47,7 @@ export class FileWriter {
 
   /** Keys ascend, and neither part holds a newline. The line goes on page `ref.pages`. */
   add(key: string, text: string): void {
-    if (this.size >= this.scratch.tuning.pageBytes) this.endPage()
+    if (this.size >= this.scratch.tuning.pageBytes) this.#endPage()
     if (!this.size) this.firstKeys.push(detached(key))
     this.parts.push('\n', key, '\t', text)
     this.size += key.length + text.length + 2
@@ -60,12 +60,12 @@ export class FileWriter {
   }
 
   finish(): FileRef {
-    if (this.size) this.endPage()
+    if (this.size) this.#endPage()
     if (this.ref.pages > 1) this.attach('keys', this.firstKeys.join('\n'))
     return this.ref
   }
 
-  private endPage(): void {
+  #endPage(): void {
     this.parts.push('\n')
     this.attach(String(this.ref.pages++), this.parts.join(''))
     this.parts = []

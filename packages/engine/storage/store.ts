@@ -79,7 +79,7 @@ export class Store {
       this.hintsQueued = true
       this.quietly(async () => {
         this.hintsQueued = false
-        this.takeHints()
+        this.#takeHints()
         if (this.hints.size) await this.catchUp()
       })
     })
@@ -138,7 +138,7 @@ export class Store {
   close(): void {
     this.closed = true
     this.courtesy.release()
-    this.disconnect()
+    this.#disconnect()
   }
 
   /** Within a turn only. */
@@ -146,12 +146,12 @@ export class Store {
     for (let faults = 0; ;) {
       if (this.closed) throw closedError()
       try {
-        if (!this.connection) await this.connect()
+        if (!this.connection) await this.#connect()
         return await task()
       } catch (error) {
-        if (error instanceof Damage && error.file && (await this.mend(error.file))) continue
+        if (error instanceof Damage && error.file && (await this.#mend(error.file))) continue
         if (!(error instanceof StorageFault)) throw error
-        this.disconnect()
+        this.#disconnect()
         const wait = RETRY_MS[faults++]
         if (wait === undefined) this.options.failing(error)
         if (wait === undefined) throw error
@@ -165,33 +165,33 @@ export class Store {
    * that may have hidden a success, so it must notice when its work is already done.
    */
   commit<T>(build: (tx: Transaction) => T | Promise<T>): Promise<T> {
-    return this.attempt(() => this.swap(build))
+    return this.attempt(() => this.#swap(build))
   }
 
   /** Within a turn only. Resolves true when the log had moved on. */
   async catchUp(): Promise<boolean> {
     const start = this.state.position
-    this.takeHints()
+    this.#takeHints()
     const rows = await this.storage.readLog(this.state.position)
     // Hints may bridge a trimming, and keep its events from being lost.
-    this.takeHints()
+    this.#takeHints()
     this.hints.clear()
     const { position } = this.state
     const entries = entriesAfter(
       position,
       rows.filter((row) => row.position > position),
     )
-    if (entries.length) this.advance(entries, entries[0]!.position !== position + 1)
+    if (entries.length) this.#advance(entries, entries[0]!.position !== position + 1)
     return this.state.position !== start
   }
 
-  private async swap<T>(build: (tx: Transaction) => T | Promise<T>): Promise<T> {
+  async #swap<T>(build: (tx: Transaction) => T | Promise<T>): Promise<T> {
     const { indexes, offline } = this.options
     const holdOthers = (): void => this.courtesy.ask()
     for (let round = 0; ; round++) {
       if (round > 2) holdOthers()
       await this.courtesy.turn()
-      this.takeHints()
+      this.#takeHints()
       if (this.state.meta.destroyed) throw closedError()
       const scratch = this.newScratch()
       const tx = new Transaction(this.state, { scratch, indexes, offline, holdOthers })
@@ -210,7 +210,7 @@ export class Store {
         await this.courtesy.turn()
         mayHaveLanded = true
         if ((mayHaveLanded = await this.storage.append(position, text, pages))) {
-          await this.landed({ position, bytes: text.length, entry, cells }, text, tx.relayed)
+          await this.#landed({ position, bytes: text.length, entry, cells }, text, tx.relayed)
           return result
         }
         if (!(await this.catchUp())) throw new StorageFault('the log was changed from outside')
@@ -226,7 +226,7 @@ export class Store {
     }
   }
 
-  private async landed(logged: Logged, text: string, relayed: readonly Write[]): Promise<void> {
+  async #landed(logged: Logged, text: string, relayed: readonly Write[]): Promise<void> {
     const { position, entry } = logged
     const database = this.state.meta.id
     this.tabs.post({
@@ -237,7 +237,7 @@ export class Store {
     })
     if (this.options.durability === 'strict') this.durable = position
     this.options.failing(undefined)
-    const unused = this.advance([logged], false, relayed)
+    const unused = this.#advance([logged], false, relayed)
     // What this fails to delete, the next checkpoint or a sweep does.
     if (unused.length || isCheckpoint(entry)) {
       await this.connection?.remove(unused, isCheckpoint(entry) ? position : 0).catch(() => {})
@@ -245,7 +245,7 @@ export class Store {
   }
 
   /** Returns the files that are no longer in use. */
-  private advance(entries: Logged[], skipped: boolean, relayed?: readonly Write[]): string[] {
+  #advance(entries: Logged[], skipped: boolean, relayed?: readonly Write[]): string[] {
     const before = this.state
     const after = (this.state = replay(before, entries))
     const unused = new Set<string>()
@@ -267,10 +267,10 @@ export class Store {
     return [...unused]
   }
 
-  private takeHints(): void {
+  #takeHints(): void {
     for (let hint; (hint = this.hints.get(this.state.position + 1))?.text;) {
       if (hint.database !== this.state.meta.id) break
-      this.advance([decodeEntry({ position: this.state.position + 1, text: hint.text })], false)
+      this.#advance([decodeEntry({ position: this.state.position + 1, text: hint.text })], false)
     }
     for (const position of this.hints.keys()) {
       if (position <= this.state.position) this.hints.delete(position)
@@ -278,17 +278,17 @@ export class Store {
   }
 
   /** Resolves true when the task that met a bad page of this file is worth another try. */
-  private async mend(file: string): Promise<boolean> {
-    return (await this.catchUp()) || this.swap((tx) => repair(tx, file))
+  async #mend(file: string): Promise<boolean> {
+    return (await this.catchUp()) || this.#swap((tx) => repair(tx, file))
   }
 
-  private disconnect(): void {
+  #disconnect(): void {
     this.connection?.close()
     this.connection = undefined
   }
 
   /** The connection is going. The log's last entry tells a `destroy` from an eviction. */
-  private lost(storage: Storage | undefined): void {
+  #lost(storage: Storage | undefined): void {
     if (!storage || storage !== this.connection) return
     const { position } = this.state ?? { position: 0 }
     this.lastEntries = storage
@@ -300,19 +300,19 @@ export class Store {
   }
 
   /** Opening a database that was destroyed would make it again. */
-  private async heedDestroy(): Promise<void> {
+  async #heedDestroy(): Promise<void> {
     const entries = await this.lastEntries
     this.lastEntries = undefined
-    if (entries?.length && replay(this.state, entries).meta.destroyed) this.advance(entries, true)
-    else this.takeHints()
+    if (entries?.length && replay(this.state, entries).meta.destroyed) this.#advance(entries, true)
+    else this.#takeHints()
     if (this.closed) throw closedError()
   }
 
-  private async connect(): Promise<void> {
-    if (this.state) await this.heedDestroy()
+  async #connect(): Promise<void> {
+    if (this.state) await this.#heedDestroy()
 
     const { name, durability } = this.options
-    const onLost = (): void => this.lost(this.connection)
+    const onLost = (): void => this.#lost(this.connection)
     const open = (): Promise<Storage> =>
       openWithinDeadline(
         this.platform.openStorage,
@@ -339,7 +339,7 @@ export class Store {
         this.connection = storage
         this.durable = 0
         if (!this.state) this.state = replay(base, entries)
-        else this.advance(entries, true)
+        else this.#advance(entries, true)
         return
       }
     } catch (error) {

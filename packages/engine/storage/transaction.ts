@@ -58,7 +58,7 @@ export class Transaction {
   /** Each key's cell, with what this transaction has put and not spilled. */
   async get(keys: readonly string[]): Promise<(Cell | undefined)[]> {
     const { puts } = this
-    this.unsort()
+    this.#unsort()
     if (this.kind === 'replacement') return keys.map((key) => puts.get(key))
     const cells = await this.base.records.get(keys)
     return puts.size ? keys.map((key, index) => puts.get(key) ?? cells[index]) : cells
@@ -72,7 +72,7 @@ export class Transaction {
   }
 
   put(cell: Cell): void {
-    this.unsort()
+    this.#unsort()
     this.puts.set(cell.key, cell)
     this.bytes += cell.key.length + cell.text.length
   }
@@ -80,7 +80,7 @@ export class Transaction {
   /** Writes out what was put, once that is much. Call it only when those keys are done with. */
   async spill(above = this.context.scratch.tuning.spillBytes): Promise<void> {
     if (this.bytes <= above || !this.puts.size) return
-    this.added.unshift(...(await this.writeRun([...this.puts.values()].sort(byKey))))
+    this.added.unshift(...(await this.#writeRun([...this.puts.values()].sort(byKey))))
     this.puts.clear()
     this.bytes = 0
     this.checkpoint()
@@ -158,7 +158,7 @@ export class Transaction {
     const { foldBytes } = this.context.scratch.tuning
     const size = (): number => this.steps.reduce((sum, step) => sum + sizeOfStep(step), this.bytes)
     if (this.kind !== 'append' || size() > foldBytes) {
-      return { entry: await this.buildCheckpoint(), cells: [] }
+      return { entry: await this.#buildCheckpoint(), cells: [] }
     }
     const cells = [...this.puts.values()]
     const entry: Append = { ...this.note, meta: this.patch }
@@ -174,13 +174,13 @@ export class Transaction {
     return { entry, cells }
   }
 
-  private async buildCheckpoint(): Promise<Checkpoint> {
+  async #buildCheckpoint(): Promise<Checkpoint> {
     await this.spill(0)
-    this.added.unshift(...(await this.writeRun(this.sorted)))
+    this.added.unshift(...(await this.#writeRun(this.sorted)))
     const replacing = this.kind === 'replacement'
     const folded = replacing
       ? []
-      : await this.writeRun([...this.base.records.recent.values()].sort(byKey))
+      : await this.#writeRun([...this.base.records.recent.values()].sort(byKey))
     this.boundOutbox(this.context.scratch.tuning.idleOutboxBytes)
     const { floor } = this.meta
     const steps = [...this.outbox.steps, ...this.steps].filter((step) => step.n > floor)
@@ -212,14 +212,14 @@ export class Transaction {
     if (dropped && dropped.last > this.meta.floor) this.update({ floor: dropped.last })
   }
 
-  private unsort(): void {
+  #unsort(): void {
     const { sorted } = this
     if (!sorted.length) return
     this.sorted = []
     for (const cell of sorted) this.put(cell)
   }
 
-  private async writeRun(sorted: readonly Cell[]): Promise<Run[]> {
+  async #writeRun(sorted: readonly Cell[]): Promise<Run[]> {
     const { scratch, indexes, holdOthers } = this.context
     if (!sorted.length) return []
     return writeRun(scratch, indexes, [sorted], sorted.length > 1024 ? holdOthers : undefined)

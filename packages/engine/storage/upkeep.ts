@@ -31,7 +31,7 @@ export class Upkeep {
     this.platform = platform
     this.indexes = indexes
     this.cancelStrays = platform.background(STRAYS_AFTER_MS, () => {
-      this.sweepStrays(STRAY_AGE_MS).catch(() => {})
+      this.#sweepStrays(STRAY_AGE_MS).catch(() => {})
     })
   }
 
@@ -39,9 +39,9 @@ export class Upkeep {
   poke(own: boolean): void {
     if (this.stopped) return
     this.busy = true
-    this.awaitIdle()
+    this.#awaitIdle()
     // While commits keep coming, each tab tidies up after its own.
-    if (own) this.work(false)
+    if (own) this.#work(false)
   }
 
   stop(): void {
@@ -61,28 +61,28 @@ export class Upkeep {
         tx.checkpoint()
       })
       while (this.rewriting) await this.rewriting
-    } while (!(await this.rewrite(() => this.mergeAll())))
-    await this.sweepStrays(STRAYS_AFTER_MS)
+    } while (!(await this.#rewrite(() => this.#mergeAll())))
+    await this.#sweepStrays(STRAYS_AFTER_MS)
     await store.run(async () => store.storage.shrink?.())
   }
 
-  private async mergeAll(): Promise<boolean> {
+  async #mergeAll(): Promise<boolean> {
     const { state } = this.store
     const sweep = new TombstoneSweep(state, this.platform.host.now(), true)
     const count = state.records.runs.length
     return !count || mergeRuns(this.store, this.indexes, count, sweep)
   }
 
-  private awaitIdle(): void {
+  #awaitIdle(): void {
     this.cancelIdle ??= this.platform.background(IDLE_MS, () => {
       this.cancelIdle = undefined
-      if (this.busy) this.awaitIdle()
-      else this.work(true)
+      if (this.busy) this.#awaitIdle()
+      else this.#work(true)
       this.busy = false
     })
   }
 
-  private work(idle: boolean): void {
+  #work(idle: boolean): void {
     const { store, indexes } = this
     const share = idle ? 1 / 8 : 1
     const due = ({ log }: State): boolean =>
@@ -105,12 +105,12 @@ export class Upkeep {
         ? runs.length
         : runsToMerge(runs, idle, store.tuning.spillBytes)
     const unindexed = runs.find((run) => missingIndexes(run, indexes).length)
-    if (count) this.rewrite(() => mergeRuns(store, indexes, count, sweep)).catch(() => {})
-    else if (unindexed) this.rewrite(() => indexRun(store, indexes, unindexed)).catch(() => {})
+    if (count) this.#rewrite(() => mergeRuns(store, indexes, count, sweep)).catch(() => {})
+    else if (unindexed) this.#rewrite(() => indexRun(store, indexes, unindexed)).catch(() => {})
   }
 
   /** Resolves false when it should be tried again. */
-  private rewrite(task: () => Promise<boolean>): Promise<boolean> {
+  #rewrite(task: () => Promise<boolean>): Promise<boolean> {
     const { store } = this
     const result = task()
       .catch((error: unknown) => {
@@ -128,7 +128,7 @@ export class Upkeep {
   }
 
   /** Deletes the files that a closed or crashed tab left unfinished. */
-  private async sweepStrays(age: number): Promise<void> {
+  async #sweepStrays(age: number): Promise<void> {
     const { store } = this
     const now = this.platform.host.now()
     const stored = await store.run(() => store.storage.files())

@@ -41,7 +41,7 @@ export class BulkInsert {
     const operations = JSON.parse(json) as Operation[]
     const lines = json.split('\n')
     for (const [index, operation] of operations.entries()) {
-      const record = this.prepare(
+      const record = this.#prepare(
         operation,
         lines.length === operations.length ? lines[index] : undefined,
       )
@@ -80,7 +80,7 @@ export class BulkInsert {
     return records.map((cell) => ({ cell, before: '', change: { key: cell.key, text: cell.text } }))
   }
 
-  private prepare(
+  #prepare(
     { type, collection: name, id, edits = {}, defaults, ifLocal, flags, time }: Operation,
     line: string | undefined,
   ): Prepared | undefined {

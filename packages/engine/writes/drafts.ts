@@ -34,7 +34,7 @@ export class Drafts {
       if (!added.has(key)) added.set(key, [...(draft.operations.get(key) ?? [])])
       added.get(key)!.push(operation)
     }
-    const effects = await this.effects(state, [...added.values()].flat())
+    const effects = await this.#effects(state, [...added.values()].flat())
     for (const [key, all] of added) draft.operations.set(key, all)
     const keys = [...added.keys()]
     const live = (await state.records.get(keys)).map(
@@ -55,7 +55,7 @@ export class Drafts {
     const effects = await Promise.all(
       Array.from(draft.operations.values(), (operations) =>
         // The record shows as it is, say deleted, and committing the draft reports the cause.
-        this.effects(state, operations).catch((error: unknown) => {
+        this.#effects(state, operations).catch((error: unknown) => {
           if (isRefusal(error)) return []
           throw error
         }),
@@ -65,7 +65,7 @@ export class Drafts {
     return draft.view.records
   }
 
-  private effects({ meta, records }: State, operations: readonly Operation[]): Promise<Effect[]> {
+  #effects({ meta, records }: State, operations: readonly Operation[]): Promise<Effect[]> {
     const author = { writer: currentWriter(meta), n: meta.n + 1, time: this.host.now() }
     return effectsOf(this.catalog, (keys) => records.get(keys), operations, author)
   }

@@ -50,7 +50,7 @@ export class LocalWrites {
           const [, seq = 0, n = 0] = tx.lastApplied(request.tab) ?? []
           const outcome =
             request.seq > seq
-              ? await this.stage(tx, request)
+              ? await this.#stage(tx, request)
               : (tried.get(request) ?? { n, effects: [] })
           tried.set(request, outcome)
           results.push(outcome)
@@ -70,7 +70,7 @@ export class LocalWrites {
     this.tagged = false
   }
 
-  private add(tx: Transaction, effects: readonly Effect[], { tab, time }: Request): void {
+  #add(tx: Transaction, effects: readonly Effect[], { tab, time }: Request): void {
     if (tab !== this.store.tab) {
       // Copies of a profile each find what a closed tab left behind. Under a tag that follows from
       // the write and its place, they make one write of it, and not two.
@@ -87,7 +87,7 @@ export class LocalWrites {
     stageWrite(tx, effects, tx.meta.tag!, time)
   }
 
-  private async stage(tx: Transaction, request: Request): Promise<Outcome> {
+  async #stage(tx: Transaction, request: Request): Promise<Outcome> {
     const { tab, seq, time } = request
     try {
       const { operations, shortCut } = request
@@ -100,7 +100,7 @@ export class LocalWrites {
           time,
         ))
       if (effects.length) {
-        this.add(tx, effects, request)
+        this.#add(tx, effects, request)
         tx.markApplied(tab, seq)
       }
       return { n: tx.meta.n, effects }

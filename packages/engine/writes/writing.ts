@@ -68,13 +68,13 @@ export class Writing {
     void this.store.inTurn(async () => {
       if (this.batch === batch) this.endBatch()
       const outcomes = await this.local.commit(batch.map(({ request }) => request))
-      batch.forEach((call, index) => call.settle(this.note(call.request, outcomes[index]!)))
+      batch.forEach((call, index) => call.settle(this.#note(call.request, outcomes[index]!)))
     })
   }
 
   /** Within a turn. A write whose operations come from elsewhere. */
   async writeNow(request: Request, direction?: Direction): Promise<void> {
-    const outcome = this.note(request, (await this.local.commit([request]))[0]!, direction)
+    const outcome = this.#note(request, (await this.local.commit([request]))[0]!, direction)
     if ('error' in outcome) throw outcome.error
   }
 
@@ -82,7 +82,7 @@ export class Writing {
   async travel(direction: Direction, intent: Omit<Intent, 'operations'>): Promise<boolean> {
     const moment = this.history.last(direction)
     if (!moment) {
-      this.number(intent.seq, 0, false)
+      this.#number(intent.seq, 0, false)
       return false
     }
     try {
@@ -132,21 +132,17 @@ export class Writing {
     }
   }
 
-  private number(seq: number, n: number, wrote: boolean): void {
+  #number(seq: number, n: number, wrote: boolean): void {
     const last = this.numbers.at(-1)
     const follows = last?.wrote === wrote && n === last.n + (wrote ? seq - last.seq : 0)
     if (!follows) this.numbers.push({ seq, n, wrote })
   }
 
-  private note(
-    { tab, seq }: Request,
-    outcome: Outcome,
-    direction?: Direction,
-  ): Parameters<Settle>[0] {
+  #note({ tab, seq }: Request, outcome: Outcome, direction?: Direction): Parameters<Settle>[0] {
     if ('error' in outcome) return outcome
     // What another tab left behind is not this tab's to undo.
     if (tab !== this.store.tab) return {}
-    this.number(seq, outcome.n, outcome.effects.length > 0)
+    this.#number(seq, outcome.n, outcome.effects.length > 0)
     this.history.record(outcome.n, outcome.effects, direction)
     return {}
   }

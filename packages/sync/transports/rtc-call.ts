@@ -70,7 +70,7 @@ export class RtcCall {
   }
 
   dial(): void {
-    this.describe().catch(() => this.end())
+    this.#describe().catch(() => this.end())
   }
 
   // The connection runs its operations in the order asked for, so none of these has to wait.
@@ -80,7 +80,7 @@ export class RtcCall {
     if (!description || this.connection.remoteDescription) return
     this.connection
       .setRemoteDescription(description)
-      .then(() => (description.type === 'offer' ? this.describe() : undefined))
+      .then(() => (description.type === 'offer' ? this.#describe() : undefined))
       .catch(() => this.end())
   }
 
@@ -96,7 +96,7 @@ export class RtcCall {
     this.events.ended()
   }
 
-  private async describe(): Promise<void> {
+  async #describe(): Promise<void> {
     await this.connection.setLocalDescription()
     this.events.signal({ description: this.connection.localDescription!.toJSON() })
   }

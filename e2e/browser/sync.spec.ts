@@ -1,4 +1,5 @@
 import { expect } from '@playwright/test'
+import { heldBytes } from './harness/held-bytes.js'
 import {
   apart,
   count,
@@ -134,25 +135,41 @@ test('a pause holds for every tab, and a resume sends what was written meanwhile
   await expect.poll(() => status(second)).toMatchObject({ connection: 'synced', unsynced: 0 })
 })
 
-test('a first sync that is cut halfway shows progress, allows writes and resumes (N10)', async ({
+test('a first sync of 100,000 records that is cut halfway shows progress, allows writes and resumes, in bounded memory (N10)', async ({
   device,
 }) => {
-  const total = 12_000
+  test.slow()
+  const [total, bodyLength] = [100_000, 200]
   const [a, b] = await Promise.all([device(), device()])
   const source = await a.tab()
-  await fill(source, total, 800)
+  await fill(source, total, bodyLength)
   await settle(source)
-  const whole = total * 600
+  // The bodies alone, at six bits to a character.
+  const whole = total * bodyLength * 0.75
 
   b.link.stallAfter(whole / 2)
   const tab = await b.tab()
-  const { progress } = await tab.evaluate(() =>
-    until(db.status, (now) => now.progress && now.progress.done > 3000),
-  )
-  expect(progress.done).toBeLessThan(total)
-  expect(progress.total).toBeCloseTo(total, -3)
+  const progress = async () => (await status(tab)).progress
+  const stallsPast = async (done: number) => {
+    await expect
+      .poll(async () => (await progress())?.done ?? 0, { timeout: 60_000 })
+      .toBeGreaterThan(done)
+    await expect.poll(() => b.link.stalled).toBe(true)
+  }
+  await tab.evaluate(() => until(db.status, (now) => now.progress?.done))
   await tab.evaluate(() => issues.insert({ id: 'during', title: 'During the pull' }))
-  await expect.poll(() => b.link.stalled).toBe(true)
+  await stallsPast(35_000)
+  expect((await progress()).done).toBeLessThan(total * 0.6)
+  expect((await progress()).total).toBeCloseTo(total, -3)
+  const halfway = await heldBytes(tab)
+
+  // Too few bytes to get this far from the start.
+  await apart([b], () => tab.evaluate(() => issues.update('during', { votes: op.increment() })))
+  b.link.stallAfter(whole * 0.55)
+  await stallsPast(80_000)
+  const late = await heldBytes(tab)
+  // The code and the pages in hand take 8 to 20 MB. The text of the records so far is 26 MB.
+  expect(Math.max(halfway, late)).toBeLessThan(25e6)
 
   await apart([b], async () => {
     await tab.reload()
@@ -160,9 +177,9 @@ test('a first sync that is cut halfway shows progress, allows writes and resumes
   })
   const before = b.link.received
   await settle(tab, source)
-  expect(b.link.received - before).toBeLessThan(whole * 0.9)
+  expect(b.link.received - before).toBeLessThan(whole * 0.3)
   expect(await count(tab)).toBe(total + 1)
-  expect(await issue(source, 'during')).toMatchObject({ votes: 1 })
+  expect(await issue(source, 'during')).toMatchObject({ votes: 2 })
 })
 
 test('presence reaches other tabs and devices, is never stored, and goes with its tab', async ({

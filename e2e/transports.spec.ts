@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { type Browser, expect, type Page, test } from '@playwright/test'
 import { createSyncServer, sqlite, type SyncServerOptions } from 'tidemark/server'
+import { everything, writeAwkward } from './browser/harness/awkward-values.js'
 import { launchOptions } from './find-browser.js'
 import { ROOT, run, type Server } from './programs.js'
 import { serveFolder } from './serve-folder.js'
@@ -46,6 +47,19 @@ async function device(browser: Browser): Promise<Page> {
   return page
 }
 
+/** Adds an iframe of another origin, which has storage of its own. */
+async function embed(page: Page): Promise<{ frame: Page; url: string }> {
+  const other = await serveFolder(folder)
+  cleanUps.push(() => other.stop())
+  await page.evaluate((src) => {
+    const iframe = document.body.appendChild(
+      Object.assign(document.createElement('iframe'), { src }),
+    )
+    return new Promise((loaded) => (iframe.onload = () => loaded(true)))
+  }, other.url)
+  return { frame: page.frames().at(-1) as unknown as Page, url: other.url }
+}
+
 const votes = (page: Page) => () => page.evaluate(async () => (await app.notes.get('x'))?.votes)
 const present = (page: Page) => () =>
   page.evaluate(async () =>
@@ -79,6 +93,59 @@ for (const kind of ['port', 'webrtc by its own channel', 'webrtc by the server']
       [kind, url],
     )
     expect([...new Set(outcomes)]).toEqual(['passed'])
+  })
+}
+
+/** Each opens the samples in a writer, and gives the way to link one more replica to it. */
+const DIRECT_LINKS = {
+  async port(writer: Page) {
+    await writer.evaluate(() => {
+      app.channels = [new MessageChannel(), new MessageChannel()]
+      return app.openSamples(app.channels.map(({ port1 }) => app.port(port1)))
+    })
+    return async () => {
+      const { frame, url } = await embed(writer)
+      const opened = await frame.evaluateHandle(() => ({
+        ready: new Promise((resolve) => {
+          onmessage = ({ ports }) => resolve(app.openSamples([app.port(ports[0])]))
+        }),
+      }))
+      await writer.evaluate(
+        (origin) =>
+          frames[frames.length - 1].postMessage('sync', origin, [app.channels.pop().port2]),
+        url,
+      )
+      await opened.evaluate(({ ready }) => ready)
+      return frame
+    }
+  },
+  async webrtc(writer: Page, browser: Browser) {
+    const { url } = await serve()
+    const open = (page: Page) =>
+      page.evaluate((signaling) => app.openSamples([app.webrtc({ signaling })]), url)
+    await open(writer)
+    return async () => {
+      const page = await device(browser)
+      await open(page)
+      return page
+    }
+  },
+}
+
+for (const [transport, start] of Object.entries(DIRECT_LINKS)) {
+  test(`awkward values and strings are identical on every replica, over ${transport} (V1, V2)`, async ({
+    browser,
+  }) => {
+    const writer = await device(browser)
+    const link = await start(writer, browser)
+    const live = await link()
+    await live.evaluate(() => until(app.db.status, ({ connection }) => connection === 'synced'))
+    const { written } = await writer.evaluate(writeAwkward)
+    // One was sent the writes as they were made, and the other is sent pages of records.
+    for (const replica of [writer, live, await link()]) {
+      await expect.poll(() => everything(replica)).toEqual(written)
+      expect(await replica.evaluate(() => 'polluted' in {})).toBe(false)
+    }
   })
 }
 
@@ -178,16 +245,8 @@ test('http syncs across origins with a token, and a closed tab takes its presenc
 test('port syncs a page with an iframe of another origin, also after a pause', async ({
   browser,
 }) => {
-  const other = await serveFolder(folder)
-  cleanUps.push(() => other.stop())
   const page = await device(browser)
-  await page.evaluate((src) => {
-    const iframe = document.body.appendChild(
-      Object.assign(document.createElement('iframe'), { src }),
-    )
-    return new Promise((loaded) => (iframe.onload = () => loaded(true)))
-  }, other.url)
-  const frame = page.frames()[1] as unknown as Page
+  const { frame, url } = await embed(page)
   await frame.evaluate(() => void (onmessage = ({ ports }) => app.open([app.port(ports[0])])))
   await page.evaluate(async (origin) => {
     const { port1, port2 } = new MessageChannel()
@@ -195,7 +254,7 @@ test('port syncs a page with an iframe of another origin, also after a pause', a
     await app.open([app.port(port1)])
     await app.notes.insert({ id: 'x', title: 'x' }).synced()
     await app.db.sync.pause()
-  }, other.url)
+  }, url)
   await vote(frame, 1)
   await frame.evaluate(() => app.db.presence.set({ name: 'frame' }))
   await page.evaluate(() => app.db.sync.resume())

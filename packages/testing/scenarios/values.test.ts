@@ -1,7 +1,10 @@
-import { expect, test } from 'vitest'
+import { afterAll, beforeAll, expect, test } from 'vitest'
 import { reactive } from 'vue'
 import { z } from 'zod'
 import { collection, defineSchema, field, http, op, openDatabase, port } from '../../client/node.js'
+// oxlint-disable-next-line no-restricted-imports -- A fixture, which no index exports.
+import { type PostgresServer, startPostgres } from '../../server/fixtures/postgres-server.js'
+import { postgres, sqlite, type Store } from '../../server/index.js'
 import { closing, device, exchange, failure, ids, serve, temporaryFile, times } from './rig.js'
 
 const schema = defineSchema({
@@ -42,9 +45,21 @@ const ANYTHING = [
   { toJSON: 1 }, JSON.parse('{"__proto__":{"a":1}}'), new Map(), /x/, new (class Point {})(), () => {}, Symbol(), cyclic,
 ]
 
-/** A writer on a file, and replicas behind a WebSocket, HTTP, a port, an export and a reopening. */
-async function replicas() {
-  const { sync, port: number } = await serve()
+let database: PostgresServer
+beforeAll(async () => void (database = await startPostgres()))
+afterAll(() => database.remove())
+
+const STORES: [string, () => Promise<Store>][] = [
+  ['SQLite', async () => sqlite(temporaryFile())],
+  ['PostgreSQL', async () => postgres(await database.database())],
+]
+
+/**
+ * A writer on a file, and replicas behind a WebSocket, HTTP, a port, an export, a reopening and a
+ * restart of the server.
+ */
+async function replicas(store: Store) {
+  const { sync, port: number, close } = await serve({ store })
   const { port1, port2 } = new MessageChannel()
   const options = { name: 'test', schema, storage: temporaryFile() }
   const writer = closing(openDatabase({ ...options, sync }))
@@ -58,91 +73,101 @@ async function replicas() {
     await copied.import(await overPort.export(), { as: 'copy' })
     await writer.compact()
     const reopened = closing(openDatabase(options))
-    return [writer, reopened, overHttp, overPort, imported, copied].map(
+    // The new server has nothing but what the store kept.
+    await close()
+    const newcomer = device(schema, { sync: (await serve({ store })).sync })
+    await newcomer.sync.settled()
+    return [writer, reopened, overHttp, overPort, imported, copied, newcomer].map(
       (db) => db.collections.things,
     )
   }
   return { things: writer.collections.things, everywhere }
 }
 
-test('any value is identical on every replica, or is refused with the name of its field', async () => {
-  const { things, everywhere } = await replicas()
-  const places: Record<string, (value: unknown) => unknown> = {
-    ...Object.fromEntries(
-      ['string', 'number', 'boolean', 'date', 'bigint', 'bytes', 'json'].map((name) => [
-        name,
-        (value: unknown) => value,
-      ]),
-    ),
-    texts: (value) => [value],
-    numbers: (value) => [value],
-    dates: (value) => [value],
-    map: (value) => ({ key: value }),
-  }
-  const kept = new Map<string, [name: string, value: unknown]>()
-  await Promise.all(
-    Object.entries(places).flatMap(([name, place]) =>
-      ANYTHING.map(async (value) => {
-        try {
-          kept.set(await things.insert({ [name]: place(value) }), [name, place(value)])
-        } catch (error) {
-          expect(error).toMatchObject({
-            name: 'TidemarkError',
-            message: expect.stringContaining(`things.${name}`),
-          })
-        }
-      }),
-    ),
-  )
-  expect(kept.size).toBeGreaterThan(50)
-  for (const replica of await everywhere()) {
-    const rows: Record<string, any>[] = [...(await replica.query().get())]
-    expect(rows).toHaveLength(kept.size)
-    for (const row of rows) {
-      const [name, value] = kept.get(row.id)!
-      expect([name, row[name]]).toEqual([name, value])
-    }
-  }
-})
-
-test('any string is kept literally as an id, a key, a member or a value', async () => {
-  const { things, everywhere } = await replicas()
-  await things.insertMany(
-    STRINGS.map((text) => ({ id: text, string: text, json: { [text]: text } })),
-  )
-  await Promise.all(
-    STRINGS.map((text) =>
-      things.update(text, {
-        texts: op.add(text),
-        map: op.at(text, text),
-        nested: op.at(text, op.at(text, op.increment())),
-      }),
-    ),
-  )
-  const sorted = [...STRINGS].sort()
-  for (const replica of await everywhere()) {
-    const rows = await replica.query({ orderBy: { string: 'asc' }, limit: 99 }).get()
-    expect(
-      rows.map(({ id, string, texts, json, map, nested }) =>
-        JSON.stringify([id, string, texts, json, map, nested]),
-      ),
-    ).toEqual(
-      sorted.map((text) =>
-        JSON.stringify([
-          text,
-          text,
-          [text],
-          { [text]: text },
-          { [text]: text },
-          { [text]: { [text]: 1 } },
+test.for(STORES)(
+  'any value is identical on every replica, or is refused with the name of its field, on %s',
+  async ([, store]) => {
+    const { things, everywhere } = await replicas(await store())
+    const places: Record<string, (value: unknown) => unknown> = {
+      ...Object.fromEntries(
+        ['string', 'number', 'boolean', 'date', 'bigint', 'bytes', 'json'].map((name) => [
+          name,
+          (value: unknown) => value,
         ]),
       ),
+      texts: (value) => [value],
+      numbers: (value) => [value],
+      dates: (value) => [value],
+      map: (value) => ({ key: value }),
+    }
+    const kept = new Map<string, [name: string, value: unknown]>()
+    await Promise.all(
+      Object.entries(places).flatMap(([name, place]) =>
+        ANYTHING.map(async (value) => {
+          try {
+            kept.set(await things.insert({ [name]: place(value) }), [name, place(value)])
+          } catch (error) {
+            expect(error).toMatchObject({
+              name: 'TidemarkError',
+              message: expect.stringContaining(`things.${name}`),
+            })
+          }
+        }),
+      ),
     )
-    expect(ids(await replica.query().get())).toEqual(sorted)
-  }
-  for (const text of STRINGS)
-    expect(ids(await things.query({ where: { map: { has: text } } }).get())).toEqual([text])
-})
+    expect(kept.size).toBeGreaterThan(50)
+    for (const replica of await everywhere()) {
+      const rows: Record<string, any>[] = [...(await replica.query().get())]
+      expect(rows).toHaveLength(kept.size)
+      for (const row of rows) {
+        const [name, value] = kept.get(row.id)!
+        expect([name, row[name]]).toEqual([name, value])
+      }
+    }
+  },
+)
+
+test.for(STORES)(
+  'any string is kept literally as an id, a key, a member or a value, on %s',
+  async ([, store]) => {
+    const { things, everywhere } = await replicas(await store())
+    await things.insertMany(
+      STRINGS.map((text) => ({ id: text, string: text, json: { [text]: text } })),
+    )
+    await Promise.all(
+      STRINGS.map((text) =>
+        things.update(text, {
+          texts: op.add(text),
+          map: op.at(text, text),
+          nested: op.at(text, op.at(text, op.increment())),
+        }),
+      ),
+    )
+    const sorted = [...STRINGS].sort()
+    for (const replica of await everywhere()) {
+      const rows = await replica.query({ orderBy: { string: 'asc' }, limit: 99 }).get()
+      expect(
+        rows.map(({ id, string, texts, json, map, nested }) =>
+          JSON.stringify([id, string, texts, json, map, nested]),
+        ),
+      ).toEqual(
+        sorted.map((text) =>
+          JSON.stringify([
+            text,
+            text,
+            [text],
+            { [text]: text },
+            { [text]: text },
+            { [text]: { [text]: 1 } },
+          ]),
+        ),
+      )
+      expect(ids(await replica.query().get())).toEqual(sorted)
+    }
+    for (const text of STRINGS)
+      expect(ids(await things.query({ where: { map: { has: text } } }).get())).toEqual([text])
+  },
+)
 
 test('the value at the time of the call is stored, through a proxy too', async () => {
   const { things } = device(schema).collections

@@ -1,4 +1,4 @@
-import { expect } from '@playwright/test'
+import { expect, type Page } from '@playwright/test'
 import { count, crash, fill, inject, issue, settle, status, titles } from './harness/tabs.js'
 import { test } from './harness/test.js'
 
@@ -71,6 +71,69 @@ test('an insertMany that a reload interrupts is whole or absent, and a later wri
   await loaded
   expect([0, 20_000]).toContain(await count(tab))
   expect(await tab.evaluate(() => samples.get('after'))).not.toBeNull()
+})
+
+/** As docs/schema.md states it, in characters of JSON. */
+const UNSAVED_LIMIT = 1_000_000
+
+/**
+ * Makes a write for each length and reloads, with a worker that saves nothing. A write is a record
+ * with a body that long, and a vote. Returns how many characters the tab left.
+ */
+async function leaveUnsaved(tab: Page, name: string, lengths: number[]): Promise<number> {
+  await tab.evaluate(async (name) => {
+    await openApp({ name }).collections.issues.insert({ id: 'tally', title: 'Tally' })
+    await db.close()
+  }, name)
+  const loaded = tab.waitForEvent('load')
+  await tab.evaluate(
+    ([name, lengths]) => {
+      openApp({ name, worker: 'idle' })
+      for (const [n, length] of lengths.entries()) {
+        void db.transaction(({ issues }) => {
+          // Not Latin-1, so that each character takes two bytes of the browser's quota.
+          issues.insert({ id: `${n}`, title: 'Unsaved', body: '潮'.repeat(length) })
+          issues.update('tally', { votes: op.increment() })
+        })
+      }
+      location.reload()
+    },
+    [name, lengths] as const,
+  )
+  await loaded
+  return tab.evaluate(() => Object.values(localStorage).join('').length)
+}
+
+/** Opens the database again, and gives what became of the writes of `leaveUnsaved`. */
+async function recovered(tab: Page, name: string): Promise<{ lengths: number[]; votes: number }> {
+  await tab.evaluate((name) => openApp({ name }).ready, name)
+  await expect.poll(() => tab.evaluate(() => localStorage.length)).toBe(0)
+  expect(await tab.evaluate(() => events)).toEqual([])
+  return tab.evaluate(async () => ({
+    lengths: (await issues.query({ where: { title: 'Unsaved' } }).get()).map(
+      ({ body }) => body.length,
+    ),
+    votes: (await issues.get('tally')).votes,
+  }))
+}
+
+test('unsaved writes are kept up to the stated limit, and one that does not fit is lost whole (T1)', async ({
+  device,
+}) => {
+  const tab = await (await device()).tab({ manual: true, transport: 'none' })
+  const overhead = await leaveUnsaved(tab, 'empty', [0, 0])
+  expect(await recovered(tab, 'empty')).toEqual({ lengths: [0, 0], votes: 2 })
+  const [first, rest] = [600_000, UNSAVED_LIMIT - overhead - 600_000]
+
+  expect(await leaveUnsaved(tab, 'at', [first, rest])).toBe(UNSAVED_LIMIT)
+  expect(await recovered(tab, 'at')).toEqual({ lengths: [first, rest], votes: 2 })
+
+  expect(await leaveUnsaved(tab, 'past', [first, rest + 1, 5])).toBeLessThan(UNSAVED_LIMIT)
+  expect(await recovered(tab, 'past')).toEqual({ lengths: [first, 5], votes: 2 })
+
+  // More than the browser would store, which must not cost the writes around it.
+  expect(await leaveUnsaved(tab, 'far', [1, 6 * UNSAVED_LIMIT, 2])).toBeLessThan(UNSAVED_LIMIT)
+  expect(await recovered(tab, 'far')).toEqual({ lengths: [1, 2], votes: 2 })
 })
 
 test('when a worker dies mid-write, open calls settle and another tab uploads what was saved (T2)', async ({

@@ -13,8 +13,8 @@ export interface Life {
 
 /** The birth of a deleted life. */
 export interface Tombstone extends Dot {
-  /** The writer that deleted it; of several, the greatest. Empty where the delete was only inferred. */
-  readonly by: string
+  /** The writers that deleted it, sorted. None where the delete was only inferred. */
+  readonly by: readonly string[]
 }
 
 /** All that is known of one id, or a delta of it. Never changed once built. */
@@ -58,7 +58,10 @@ export function bornLives(state: RecordState): readonly Life[] {
 
 export function joinRecords(a: RecordState, b: RecordState): RecordState {
   if (a === NO_RECORD) return b
-  const ended = joinMaps(a.ended, b.ended, (x, y) => (x.by < y.by ? y : x))
+  const ended = joinMaps(a.ended, b.ended, (x, y) => ({
+    ...x,
+    by: [...new Set([...x.by, ...y.by])].sort(),
+  }))
   const lives: Life[] = []
   for (const life of [...a.lives, ...b.lives].sort((x, y) => compareDots(x.birth, y.birth))) {
     if (ended.size && ended.has(nameOfDot(life.birth))) continue
@@ -79,8 +82,12 @@ export function joinRecords(a: RecordState, b: RecordState): RecordState {
   }
 }
 
-/** The delta that deletes these lives. A tombstone among them keeps its author. */
-export function ending(births: readonly Dot[], time: number, by = ''): RecordState {
+/** The delta that deletes these lives. A tombstone among them keeps its authors. */
+export function ending(
+  births: readonly Dot[],
+  time: number,
+  by: readonly string[] = [],
+): RecordState {
   const ended = new Map(births.map((birth) => [nameOfDot(birth), { by, ...birth }]))
   return { ...NO_RECORD, ended, endedAt: time }
 }

@@ -27,7 +27,6 @@ export function newDatabase(host: Host, space: string, catalog: Catalog): Checkp
       peers: {},
       rejections: [],
       fill: null,
-
       damaged: false,
       schemas: { seen: [fingerprintOf(catalog)], fields: fieldsOf(catalog) },
       sweeps: 0,

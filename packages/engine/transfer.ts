@@ -12,7 +12,7 @@ import {
   type StoredRecord,
 } from '../sync/index.js'
 import type { Catalog } from './records/catalog.js'
-import { withdrawFill } from './replication/first-sync.js'
+import { withdrawFillFor } from './replication/first-sync.js'
 import { adoptCursor, canAdopt, mergeDelivery, Staging } from './replication/staging.js'
 import { currentWriter, writersAfter } from './storage/own-writers.js'
 import { ALL_KEYS } from './storage/sorted-file.js'
@@ -94,7 +94,7 @@ export async function importAsPeer(
         return dispute && !tx.meta.server && settleDispute(tx, catalog, host, dispute)
       })
     await settle()
-    if (!clockOf(store.state.ledger).covers(clockOf(ledger))) await store.commit(withdrawFill)
+    await store.commit((tx) => withdrawFillFor(tx, ledger))
     await store.commit(async (tx) => {
       if (!canAdopt(tx, ledger)) {
         throw new TidemarkError(

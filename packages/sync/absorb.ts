@@ -42,7 +42,7 @@ export function decodeChanges({ writer, n, changes }: Write): DecodedRecord[] {
     const own =
       state.version.size === 1 &&
       state.version.get(writer) === n &&
-      [...state.ended.values()].every(({ by }) => by === writer) &&
+      [...state.ended.values()].every(({ by }) => by.length === 1 && by[0] === writer) &&
       state.lives.every(
         (life) =>
           (life.time === null || compareDots(life.birth, dot) === 0) &&

@@ -6,6 +6,7 @@ import {
   type Life,
   type RecordState,
   type ResettableCounter,
+  type Tombstone,
   VClock,
 } from '../crdt/index.js'
 
@@ -29,7 +30,11 @@ export function project(state: RecordState, wants: Wants): RecordState {
     const time = wants(life.birth.actor) ? life.time : null
     return time === null && !fields.size ? [] : [{ birth: life.birth, time, fields }]
   })
-  const ended = new Map([...state.ended].filter(([, { by }]) => wants(by)))
+  const ended = new Map<string, Tombstone>()
+  for (const [name, tombstone] of state.ended) {
+    const by = tombstone.by.filter(wants)
+    if (by.length) ended.set(name, { ...tombstone, by })
+  }
   return { ...state, version, lives, ended }
 }
 

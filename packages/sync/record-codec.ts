@@ -42,7 +42,7 @@ export function encodeRecord(state: RecordState): string {
   const ended = [...state.ended.values()].flatMap(({ actor, counter, by }) => [
     index(actor),
     counter,
-    by ? index(by) : null,
+    by.map(index),
   ])
   return JSON.stringify([writers, counts, lives, ended, state.endedAt])
 }
@@ -95,7 +95,7 @@ function decodeTombstones(
   const parts = asArray(json)
   const births: Tombstone[] = []
   for (let i = 0; i < parts.length; i += 3) {
-    const by = parts[i + 2] === null ? '' : at(parts[i + 2])
+    const by = [...new Set(asArray(parts[i + 2]).map(at))].sort()
     births.push({ actor: at(parts[i]), counter: asCount(parts[i + 1], 1), by })
   }
   return ending(births, asCount(time))

@@ -118,7 +118,7 @@ class RecordEditor {
     if (!lives.length && !this.deleted) return undefined
     const births = this.deleted ? bornLives(this.before).map((life) => life.birth) : undefined
     return {
-      ...(births ? ending(births, author.time, author.writer) : NO_RECORD),
+      ...(births ? ending(births, author.time, [author.writer]) : NO_RECORD),
       version: new VClock().set(author.writer, author.n),
       lives,
     }

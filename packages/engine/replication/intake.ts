@@ -18,8 +18,8 @@ import { heldThrough } from '../storage/own-writers.js'
 import { keyAfter, type KeyRange } from '../storage/sorted-file.js'
 import type { Store } from '../storage/store.js'
 import type { Transaction } from '../storage/transaction.js'
-import { stageArrivals } from '../writes/arrivals.js'
-import { isUnfilled, withdrawFill } from './first-sync.js'
+import { CoversOwn, stageArrivals } from '../writes/arrivals.js'
+import { isUnfilled, withdrawFill, withdrawFillFor } from './first-sync.js'
 import type { SkewGuard } from './skew.js'
 import { adoptCursor, canAdopt, mergeDelivery, type Staging } from './staging.js'
 
@@ -75,14 +75,15 @@ export class DeviceIntake implements Intake {
   private fill: string | null = null
   /** Another tab or peer has filled the database meanwhile, so what was shown proves nothing. */
   private overtaken = false
+  /** Set once a page could not show, and waits with all later ones: the keys that they are to list. */
+  private unshown: KeyRange | undefined
 
   constructor(context: IntakeContext) {
     this.context = context
     const { state } = context.store
     this.epoch = context.staging.epoch
     this.refilling = state.meta.damaged
-    if (context.fromServer && isUnfilled(state) && !context.staging.cursor)
-      this.fill = state.meta.fill
+    if (context.fromServer && isUnfilled(state)) this.fill = state.meta.fill
     this.resume = this.fill ? decodeCursor(this.fill) : context.staging.cursor
     if (this.refilling) this.resume = startCursor()
   }
@@ -96,33 +97,24 @@ export class DeviceIntake implements Intake {
     await skew.admit(records, signal)
     const first = !after && cursor.done === records.length && !staging.cursor && !this.fill
     if (this.refilling && !after && complete) await staging.clear()
-    if (this.fill || (first && fromServer && upTo !== undefined && isUnfilled(store.state))) {
-      const range = {
-        from: after && keyAfter(after),
-        to: upTo === undefined ? KEY_END : keyAfter(upTo),
+    if (
+      !this.unshown &&
+      (this.fill || (first && fromServer && upTo !== undefined && isUnfilled(store.state)))
+    ) {
+      const from = after && keyAfter(after)
+      const range = { from, to: upTo === undefined ? KEY_END : keyAfter(upTo) }
+      try {
+        return await this.#show(records, cursor, complete ? range : undefined)
+      } catch (error) {
+        if (!(error instanceof CoversOwn)) throw error
       }
-      const next = encodeCursor(cursor)
-      this.overtaken ||= !(await store.transact(async (tx) => {
-        if (tx.meta.fill === next) return true
-        if (
-          this.#outdated ||
-          tx.meta.fill !== this.fill ||
-          !isUnfilled(tx) ||
-          !canAdopt(tx, cursor.round ?? cursor.reached)
-        )
-          return false
-        noteAccepted(tx, cursor.round ?? cursor.reached)
-        await this.#show(tx, records, cursor, complete ? range : undefined)
-        tx.update({ fill: next })
-        return true
-      }))
-      this.fill = next
-      return
+      if (this.fill) this.unshown = { from: complete ? from : KEY_END, to: KEY_END }
+      await staging.clear()
     }
     try {
       await staging.add(records)
       if (this.#outdated) await staging.clear()
-      else staging.cursor = cursor
+      else if (!this.fill) staging.cursor = cursor
     } catch (error) {
       await staging.clear()
       throw error
@@ -132,28 +124,28 @@ export class DeviceIntake implements Intake {
   async clear(): Promise<void> {
     const { store, staging } = this.context
     if (this.fill) await store.transact(withdrawFill)
-    ;[this.fill, this.overtaken] = [null, false]
+    ;[this.fill, this.overtaken, this.unshown] = [null, false, undefined]
     await staging.clear()
   }
 
   async publish(cursor: Cursor): Promise<boolean> {
     const { store, staging, catalog, now } = this.context
     try {
-      const isNews = (ledger: Ledger): boolean => !clockOf(ledger).covers(clockOf(cursor.reached))
-      const { meta, ledger } = store.state
-      if (meta.fill && !meta.damaged && !this.fill && isNews(ledger))
-        await store.transact(withdrawFill)
+      const { meta } = store.state
+      if (meta.fill && !meta.damaged && !this.fill)
+        await store.transact((tx) => withdrawFillFor(tx, cursor.reached))
       return await store.transact(async (tx) => {
         if (this.#outdated || this.overtaken || !canAdopt(tx, cursor.reached)) return false
         if (this.refilling && tx.meta.damaged) return this.#refill(tx, cursor)
-        if (!this.fill && !isNews(tx.ledger)) return true
+        if (!this.fill && clockOf(tx.ledger).covers(clockOf(cursor.reached))) return true
         if (tx.meta.fill !== this.fill) return false
         if (!clockOf(tx.ledger).covers(cursor.assumed) || (this.fill && !isUnfilled(tx))) {
           await withdrawFill(tx)
           return false
         }
         noteAccepted(tx, cursor.reached)
-        if (!this.fill) await mergeDelivery(tx, { catalog, cursor, now: now() }, staging.records())
+        if (!this.fill || this.unshown)
+          await mergeDelivery(tx, { catalog, cursor, now: now() }, staging.records(), this.unshown)
         adoptCursor(tx, cursor)
         return true
       })
@@ -163,6 +155,8 @@ export class DeviceIntake implements Intake {
   }
 
   release(): void {
+    // The next catch-up goes on from the last page that showed.
+    if (this.unshown) void this.context.staging.clear()
     this.context.release()
   }
 
@@ -171,18 +165,27 @@ export class DeviceIntake implements Intake {
     return this.epoch !== this.context.staging.epoch
   }
 
-  #show(
-    tx: Transaction,
+  async #show(
     records: readonly DecodedRecord[],
     cursor: Cursor,
     range: KeyRange | undefined,
   ): Promise<void> {
-    const { catalog, now } = this.context
-    const clock = clockOf(tx.ledger)
-    if (!range || !mustReconcile(cursor, clock))
-      return stageArrivals(tx, records, { catalog, clock })
-    const lines = records.map(({ key, state }) => ({ key, text: encodeRecord(state) }))
-    return mergeDelivery(tx, { catalog, cursor, now: now() }, [[lines]], range)
+    const { store, catalog, now } = this.context
+    const [next, theirs] = [encodeCursor(cursor), cursor.round ?? cursor.reached]
+    this.overtaken ||= !(await store.transact(async (tx) => {
+      if (tx.meta.fill === next) return true
+      if (this.#outdated || tx.meta.fill !== this.fill || !isUnfilled(tx) || !canAdopt(tx, theirs))
+        return false
+      noteAccepted(tx, theirs)
+      const clock = clockOf(tx.ledger)
+      if (range && mustReconcile(cursor, clock)) {
+        const lines = records.map(({ key, state }) => ({ key, text: encodeRecord(state) }))
+        await mergeDelivery(tx, { catalog, cursor, now: now(), tentative: true }, [[lines]], range)
+      } else await stageArrivals(tx, records, { catalog, clock, tentative: true })
+      tx.update({ fill: next })
+      return true
+    }))
+    this.fill = next
   }
 
   /** Only a peer that holds all that this replica did can stand in for it. */

@@ -11,8 +11,7 @@ import { withoutOutbox } from '../writes/take-back.js'
 const confirmedViews = new WeakMap<State, Snapshot>()
 
 async function confirmedRecords(state: State): Promise<Snapshot> {
-  const view =
-    confirmedViews.get(state) ?? (await withoutOutbox(state.records, await readOutbox(state)))
+  const view = confirmedViews.get(state) ?? (await withoutOutbox(state, await readOutbox(state)))
   confirmedViews.set(state, view)
   return view
 }

@@ -105,12 +105,13 @@ interface Delivery {
   catalog: Catalog
   cursor: Cursor
   now: number
+  tentative?: boolean
 }
 
 /** Merges a catch-up's records within `range`, deleting what its listing shows to be gone. */
 export async function mergeDelivery(
   tx: Transaction,
-  { catalog, cursor, now }: Delivery,
+  { catalog, cursor, now, tentative }: Delivery,
   sources: readonly Batches<StoredRecord>[],
   range: KeyRange = ALL_KEYS,
 ): Promise<void> {
@@ -120,7 +121,7 @@ export async function mergeDelivery(
     : undefined
   for await (const records of joined(listing ? [...sources, absences(tx, range)] : sources)) {
     if (records.length >= 1024) tx.context.holdOthers()
-    await stageArrivals(tx, records, { catalog, clock, listing })
+    await stageArrivals(tx, records, { catalog, clock, listing, tentative })
     await tx.spill()
   }
 }

@@ -79,6 +79,8 @@ export interface Step {
   /** The write's number, or for an arrival that of the write before it. */
   n: number
   write?: WriteId & { time: number }
+  /** Nothing arrived: what an unfinished first sync had shown was taken out. */
+  withdrawal?: true
   changes: StepChange[]
 }
 

@@ -10,10 +10,11 @@ import {
 import type { Catalog } from '../records/catalog.js'
 import { lostValues } from '../records/conflicts.js'
 import type { StepChange } from '../storage/log-entry.js'
-import { hasOwnWrite, isUnconfirmed } from '../storage/own-writers.js'
+import { hasOwnWrite, isOwnWriter, isUnconfirmed } from '../storage/own-writers.js'
 import type { Cell } from '../storage/run.js'
 import type { Transaction } from '../storage/transaction.js'
 import { diffText } from './text-patch.js'
+import { ownPart } from './withdrawal.js'
 
 interface ArrivalContext {
   catalog: Catalog
@@ -23,7 +24,12 @@ interface ArrivalContext {
   listing?: { clock: VClock; now: number }
   /** They arrived before, and are only being joined again. */
   again?: boolean
+  /** They may yet be withdrawn, so they must leave this device's own part of each record as it is. */
+  tentative?: boolean
 }
+
+/** Thrown when tentative arrivals would change what this device wrote. */
+export class CoversOwn extends Error {}
 
 const MAX_CONFLICTS = 10_000
 
@@ -31,7 +37,7 @@ const MAX_CONFLICTS = 10_000
 export async function stageArrivals(
   tx: Transaction,
   arrivals: readonly DecodedRecord[],
-  { catalog, clock, listing, again }: ArrivalContext,
+  { catalog, clock, listing, again, tentative }: ArrivalContext,
 ): Promise<void> {
   const cells = await tx.get(arrivals.map(({ key }) => key))
   const changes: StepChange[] = []
@@ -56,8 +62,11 @@ export async function stageArrivals(
     if (unchanged) return
     tx.put(cell)
     const row = catalog.rowOf(cell, { state })
-    const isOwn = (writer: string): boolean => tx.meta.writers.some(({ id }) => id === writer)
-    if (again || !row || !before || !hasOwnWrite(local.version, tx.meta)) return
+    if (again || !before || !hasOwnWrite(local.version, tx.meta)) return
+    if (tentative && ownPart(cell.text, tx.meta) !== ownPart(before.text, tx.meta))
+      throw new CoversOwn()
+    if (!row) return
+    const isOwn = (writer: string): boolean => isOwnWriter(writer, tx.meta)
     const was = { state: local, row: catalog.rowOf(before, { state: local }) }
     for (const lost of lostValues(catalog.ofKey(key)!, was, { state, row }, isOwn)) {
       const conflicts = (tx.note.conflicts ??= [])

@@ -69,15 +69,12 @@ export async function branch(
     const moved = { id: heir, secret: mine.secret, from: Math.max(from, mine.from) }
     const next = tx.meta.writers.filter((other) => other.from > mine.last)
     tx.update({ writers: [...succeededBy(tx.meta, moved), ...next] })
-  }
-  tx.update({ forgotten: moveClock(VClock.from(tx.meta.forgotten)).toJSON(), fill: null })
+  } else tx.update({ fill: null })
+  tx.update({ forgotten: moveClock(VClock.from(tx.meta.forgotten)).toJSON() })
 }
 
 /** Rewrites each step of the outbox, the way back from it, and the records that they lead to. */
-export async function rewriteOutbox(
-  tx: Transaction,
-  rewrite: (text: string) => string,
-): Promise<void> {
+async function rewriteOutbox(tx: Transaction, rewrite: (text: string) => string): Promise<void> {
   const steps = await tx.takeSteps()
   const texts = await textsOf(tx.base.records, steps)
   for (const [key, text] of texts) tx.put({ key, text: rewrite(text) })

@@ -11,12 +11,14 @@ import {
 } from '../storage/own-writers.js'
 import type { Cell } from '../storage/run.js'
 import type { Snapshot } from '../storage/snapshot.js'
+import type { State } from '../storage/state.js'
 import type { Transaction } from '../storage/transaction.js'
 import { stageArrivals } from './arrivals.js'
 import { isRefusal } from './local-writes.js'
 import { keepRejected } from './rejections.js'
 import { type Effect, nextEffects, operationsOf, stageWrite } from './stage-write.js'
 import { patchText } from './text-patch.js'
+import { ownPart, stageWithdrawal } from './withdrawal.js'
 
 /** The present text of each record that the steps touched. */
 export async function textsOf(
@@ -44,11 +46,18 @@ async function undoSteps(records: Snapshot, steps: readonly Step[]): Promise<Map
 }
 
 /** The records as they would be had this device made none of the writes in its outbox. */
-export async function withoutOutbox(records: Snapshot, steps: readonly Step[]): Promise<Snapshot> {
+export async function withoutOutbox(
+  { records, meta }: State,
+  steps: readonly Step[],
+): Promise<Snapshot> {
   const cells = await undoSteps(records, steps)
-  for (const { key, text } of steps.flatMap((step) => (step.write ? [] : step.changes))) {
-    const state = joinRecords(decodeRecord(cells.get(key)!.text), decodeRecord(text))
-    cells.set(key, { key, text: encodeRecord(state) })
+  for (const { write, withdrawal, changes } of steps) {
+    for (const { key, text } of write ? [] : changes) {
+      const cell = cells.get(key)!
+      cell.text = withdrawal
+        ? ownPart(cell.text, meta)
+        : encodeRecord(joinRecords(decodeRecord(cell.text), decodeRecord(text)))
+    }
   }
   return records.with(cells.values())
 }
@@ -92,6 +101,14 @@ export async function reissue(
 
   for (const step of steps) {
     const { write, changes } = step
+    if (step.withdrawal) {
+      const cells = await tx.get(changes.map(({ key }) => key))
+      stageWithdrawal(
+        tx,
+        cells.filter((cell) => !!cell),
+      )
+      continue
+    }
     if (!write) {
       const arrivals = changes.flatMap(({ key, text }) =>
         text ? { key, state: decodeRecord(text) } : [],

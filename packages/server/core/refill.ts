@@ -200,7 +200,7 @@ export class Refill implements Intake {
     // A tombstone that no new write of its author will bring in counts for as much as a gap.
     const { clock } = draft.state
     const ended = new Map(
-      [...sent.ended].filter(([, { by }]) => sent.version.get(by) > clock.get(by)),
+      [...sent.ended].filter(([, { by }]) => by.some((w) => sent.version.get(w) > clock.get(w))),
     )
     const gone = forgottenBy({ ...sent, ended }, listed.clock, local).filter((birth) =>
       lifeOf(local, birth),

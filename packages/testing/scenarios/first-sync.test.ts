@@ -28,9 +28,9 @@ async function takeOnePage(disk, sync) {
   await db.close()
 }
 
-async function filled() {
+async function filled(options = {}) {
   const [store, disk] = [memoryStore(), emptyDisk()]
-  let server = await serve({ store })
+  let server = await serve({ ...options, store })
   const { sync, port } = server
   const author = device(schema, { sync, disk })
   await author.collections.notes.insertMany(ROWS).synced()
@@ -38,7 +38,7 @@ async function filled() {
   async function restore(backup) {
     await server.close()
     store.restore(backup)
-    server = await serve({ store, port })
+    server = await serve({ ...options, store, port })
   }
   return { store, sync, disk, restore }
 }
@@ -111,4 +111,103 @@ test("a direct peer's pages never show as they come, even after a server's have"
   cursors.delete(undefined)
   // A checkpoint may repeat the server's.
   expect(cursors.size).toBeLessThanOrEqual(1)
+})
+
+test('edits of withdrawn records outlive the refusal of an earlier write', async () => {
+  const { sync, disk } = await filled({ authorize: ({ id }) => id !== 'bad' })
+  const [author, own] = [device(schema, { sync, disk }), emptyDisk()]
+  await takeOnePage(own, sync)
+  const db = device(schema, { sync, disk: own })
+  db.sync.pause()
+  const rejected = heard(db, 'rejected')
+  await db.collections.notes.insert({ id: 'bad' })
+  await db.collections.notes.update('n1000', { text: 'mine' })
+  await db.collections.notes.delete('n1001')
+  await db.import(await author.export())
+  db.sync.resume()
+  await until(() => rejected.length)
+  await exchange(db, author)
+  expect(rejected).toHaveLength(1)
+  for (const each of [db, author]) {
+    expect((await each.collections.notes.get('n1000')).text).toBe('mine')
+    expect(await each.collections.notes.get('n1001')).toBeNull()
+    expect(await count(each)).toBe(ROWS.length - 1)
+  }
+})
+
+/** A device that has had no sync yet, and whose record has reached the server in a file. */
+async function authorOf(id, other) {
+  const own = emptyDisk()
+  const db = device(schema, { disk: own })
+  await db.collections.notes.insert({ id, text: 'mine' })
+  await other.import(await db.export())
+  await Promise.all([db.close(), other.sync.settled()])
+  return own
+}
+
+const CHANGES = {
+  overwritten: (db, id) => db.collections.notes.update(id, { text: 'theirs' }).synced(),
+  deleted: (db, id) => db.collections.notes.delete(id).synced(),
+}
+
+test.each(Object.keys(CHANGES))(
+  'an own record is whole though a lost write had %s it',
+  async (how) => {
+    const { store, sync, disk, restore } = await filled()
+    const other = device(schema, { sync, disk })
+    const own = await authorOf('a', other)
+    const backup = store.snapshot()
+    await CHANGES[how](other, 'a')
+    await other.close()
+    // It takes every page that may show, and stops at the commit that would end the first sync.
+    let stopped = false
+    const wrap = (storage) => ({
+      append: (position, text, files) =>
+        text.includes('"runs"') && !text.includes('"fill":"') && (stopped = true)
+          ? Promise.reject(new Error('stop'))
+          : storage.append(position, text, files),
+    })
+    const cut = device(schema, { disk: own, sync, wrap })
+    await until(() => stopped)
+    await cut.close()
+    await restore(backup)
+
+    const db = device(schema, { sync, disk: own })
+    await db.sync.settled()
+    expect(await count(db)).toBe(ROWS.length + 1)
+    expect((await db.collections.notes.get('a')).text).toBe('mine')
+  },
+)
+
+test.each(Object.keys(CHANGES))(
+  'a first sync ends whole when a later page has %s an own record',
+  async (how) => {
+    const { sync, disk } = await filled()
+    const other = device(schema, { sync, disk })
+    const own = await authorOf('n2000x', other)
+    await CHANGES[how](other, 'n2000x')
+    const db = device(schema, { sync, disk: own })
+    await db.sync.settled()
+    expect(await count(db)).toBe(await count(other))
+    expect(await db.collections.notes.get('n2000x')).toEqual(
+      await other.collections.notes.get('n2000x'),
+    )
+  },
+)
+
+test('a refused import leaves what has shown', async () => {
+  const { sync } = await filled()
+  const own = emptyDisk()
+  const first = device(schema, { disk: own })
+  await count(first)
+  await first.close()
+  const copy = device(schema, { disk: structuredClone(own) })
+  await copy.collections.notes.insert({ id: 'c' })
+  await takeOnePage(own, sync)
+  const db = device(schema, { sync, disk: own })
+  db.sync.pause()
+  const shown = await count(db)
+  await expect(db.import(await copy.export())).rejects.toMatchObject({ code: 'incompatible' })
+  expect(shown).toBeGreaterThan(0)
+  expect(await count(db)).toBe(shown)
 })

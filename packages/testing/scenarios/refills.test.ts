@@ -143,3 +143,25 @@ test('a refused delete of unknown author is logged, and deleting again ends the 
   await exchange(u, v, newcomer)
   for (const db of [u, v, newcomer]) expect(await all(db)).toEqual(['later'])
 })
+
+test.each([0, 1])(
+  'of two devices that deleted one record, number %i alone brings the delete back',
+  async (returns) => {
+    const server = await restorable(ownerDeletes)
+    const both = [server.as('u'), server.as('u')]
+    await both[0].collections.notes.insert({ id: 'u' })
+    await exchange(...both)
+    const restore = server.backUp()
+    for (const db of both) db.sync.pause()
+    for (const db of both) await db.collections.notes.delete('u')
+    for (const db of both) db.sync.resume()
+    await exchange(...both)
+    await both[1 - returns].close()
+    await restore()
+
+    await both[returns].collections.notes.insert({ id: 'later' }).synced()
+    const newcomer = server.as('newcomer')
+    await newcomer.sync.settled()
+    expect(await all(newcomer)).toEqual(['later'])
+  },
+)

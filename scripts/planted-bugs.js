@@ -46,8 +46,8 @@ const BUGS = [
   [
     'a new engine goes on under the stored tag',
     'engine/writes/local-writes.ts',
-    'private tagged = false',
-    'private tagged = true',
+    '#tagged = false',
+    '#tagged = true',
   ],
   [
     'an intent is applied again after a fault',
@@ -64,7 +64,7 @@ const BUGS = [
   [
     'writes are sent before they are durable',
     'engine/storage/store.ts',
-    'if (this.durable >= position) return',
+    'if (this.#durable >= position) return',
     'return',
   ],
   [

@@ -26,42 +26,42 @@ type Listener<Type> = (message: Extract<TabMessage, { type: Type }>, from: strin
 /** The other tabs that have this database open. */
 export class Tabs {
   readonly self: string
-  private readonly platform: Platform
-  private readonly name: string
-  private readonly listeners = new Map<string, ((message: never, from: string) => void)[]>()
-  private channel: Channel | undefined
+  readonly #platform: Platform
+  readonly #name: string
+  readonly #listeners = new Map<string, ((message: never, from: string) => void)[]>()
+  #channel: Channel | undefined
 
   constructor(platform: Platform, name: string, self: string) {
-    this.platform = platform
-    this.name = name
+    this.#platform = platform
+    this.#name = name
     this.self = self
     this.join()
   }
 
   /** Whether there can be any. */
   get exist(): boolean {
-    return !!this.platform.openChannel
+    return !!this.#platform.openChannel
   }
 
   on<Type extends TabMessage['type']>(type: Type, listener: Listener<Type>): void {
-    this.listeners.set(type, [...(this.listeners.get(type) ?? []), listener])
+    this.#listeners.set(type, [...(this.#listeners.get(type) ?? []), listener])
   }
 
   post(message: TabMessage): void {
-    this.channel?.post({ ...message, from: this.self })
+    this.#channel?.post({ ...message, from: this.self })
   }
 
   join(): void {
-    this.channel ??= this.platform.openChannel?.(`tidemark:${this.name}`, (data) => {
+    this.#channel ??= this.#platform.openChannel?.(`tidemark:${this.#name}`, (data) => {
       const message = data as TabMessage & { from: string }
-      for (const listener of this.listeners.get(message.type) ?? []) {
+      for (const listener of this.#listeners.get(message.type) ?? []) {
         listener(message as never, message.from)
       }
     })
   }
 
   leave(): void {
-    this.channel?.close()
-    this.channel = undefined
+    this.#channel?.close()
+    this.#channel = undefined
   }
 }

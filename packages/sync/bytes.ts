@@ -20,12 +20,12 @@ export function concatBytes(parts: readonly Uint8Array[]): Uint8Array {
 }
 
 export class ByteWriter {
-  private readonly bytes: number[] = []
+  readonly #bytes: number[] = []
 
   /** Seven bits to a byte, lowest first. */
   count(value: number): this {
-    for (; value >= 128; value = Math.floor(value / 128)) this.bytes.push((value % 128) + 128)
-    this.bytes.push(value)
+    for (; value >= 128; value = Math.floor(value / 128)) this.#bytes.push((value % 128) + 128)
+    this.#bytes.push(value)
     return this
   }
 
@@ -35,28 +35,28 @@ export class ByteWriter {
     let [bits, held] = [0, 0]
     for (const digit of name) {
       bits = ((bits << 6) | valueOfDigit64(digit)) & 0xffff
-      if ((held += 6) >= 8) this.bytes.push((bits >> (held -= 8)) & 255)
+      if ((held += 6) >= 8) this.#bytes.push((bits >> (held -= 8)) & 255)
     }
-    if (held) this.bytes.push((bits << (8 - held)) & 255)
+    if (held) this.#bytes.push((bits << (8 - held)) & 255)
     return this
   }
 
   /** Ends the message with text that runs to its end. */
   finish(text = ''): Uint8Array {
-    return concatBytes([Uint8Array.from(this.bytes), utf8(text)])
+    return concatBytes([Uint8Array.from(this.#bytes), utf8(text)])
   }
 }
 
 export class ByteReader {
-  private readonly bytes: Uint8Array
-  private offset = 0
+  readonly #bytes: Uint8Array
+  #offset = 0
 
   constructor(bytes: Uint8Array) {
-    this.bytes = bytes
+    this.#bytes = bytes
   }
 
   get done(): boolean {
-    return this.offset >= this.bytes.length
+    return this.#offset >= this.#bytes.length
   }
 
   count(least = 0): number {
@@ -81,7 +81,7 @@ export class ByteReader {
 
   text(): string {
     try {
-      return decoder.decode(this.bytes.subarray(this.offset))
+      return decoder.decode(this.#bytes.subarray(this.#offset))
     } catch {
       throw malformed('expected UTF-8')
     }
@@ -89,6 +89,6 @@ export class ByteReader {
 
   #byte(): number {
     if (this.done) throw malformed('a message ends early')
-    return this.bytes[this.offset++]!
+    return this.#bytes[this.#offset++]!
   }
 }

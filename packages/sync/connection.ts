@@ -49,28 +49,28 @@ export function refusalFrame(error: Failure): Uint8Array {
 export class Connection {
   /** What is queued and not yet taken by the link. */
   pendingBytes = 0
-  private readonly options: ConnectionOptions
-  private readonly listener: ConnectionListener
-  private readonly reader: ReadableStreamDefaultReader<Uint8Array>
-  private readonly writer: WritableStreamDefaultWriter<Uint8Array>
-  private readonly frameBytes: number
-  private queue: Uint8Array[] = []
-  private state: 'open' | 'closing' | 'closed' = 'open'
-  private ownId: string | undefined
-  private peerId: string | undefined
-  private writing = false
-  private framesSent = 0
-  private spoke = false
-  private silentBeats = 0
-  private stopBeat: () => void
+  readonly #options: ConnectionOptions
+  readonly #listener: ConnectionListener
+  readonly #reader: ReadableStreamDefaultReader<Uint8Array>
+  readonly #writer: WritableStreamDefaultWriter<Uint8Array>
+  readonly #frameBytes: number
+  #queue: Uint8Array[] = []
+  #state: 'open' | 'closing' | 'closed' = 'open'
+  #ownId: string | undefined
+  #peerId: string | undefined
+  #writing = false
+  #framesSent = 0
+  #spoke = false
+  #silentBeats = 0
+  #stopBeat: () => void
 
   constructor(link: Link, options: ConnectionOptions, listener: ConnectionListener) {
-    this.options = options
-    this.listener = listener
-    this.reader = link.readable.getReader()
-    this.writer = link.writable.getWriter()
-    this.frameBytes = Math.max(2, Math.min(link.maxMessageBytes ?? Infinity, MAX_FRAME_BYTES))
-    this.stopBeat = options.host.after(HEARTBEAT_MS, () => this.#beat())
+    this.#options = options
+    this.#listener = listener
+    this.#reader = link.readable.getReader()
+    this.#writer = link.writable.getWriter()
+    this.#frameBytes = Math.max(2, Math.min(link.maxMessageBytes ?? Infinity, MAX_FRAME_BYTES))
+    this.#stopBeat = options.host.after(HEARTBEAT_MS, () => this.#beat())
     this.#read().then(
       () => this.close(),
       (error: unknown) => {
@@ -82,89 +82,90 @@ export class Connection {
   }
 
   send(message: Message): void {
-    if (this.state !== 'open') return
-    if (message.type === 'hello') this.ownId = message.replica
-    const relayed = message.type === 'write' && message.write.writer !== this.ownId && message.write
+    if (this.#state !== 'open') return
+    if (message.type === 'hello') this.#ownId = message.replica
+    const relayed =
+      message.type === 'write' && message.write.writer !== this.#ownId && message.write
     const bytes =
       (relayed && encodedWrites.get(relayed)) ||
-      encodeMessage(message, { sender: this.ownId, receiver: this.peerId })
+      encodeMessage(message, { sender: this.#ownId, receiver: this.#peerId })
     if (relayed) encodedWrites.set(relayed, bytes)
     this.#enqueue(bytes)
   }
 
   /** Stops reading at once. With `farewell`, that is sent first, if the link takes it in time. */
   close(error?: unknown, farewell?: Failure): void {
-    if (this.state !== 'open') return
-    this.queue = []
+    if (this.#state !== 'open') return
+    this.#queue = []
     if (farewell) this.send({ type: 'bye', error: farewell })
-    this.state = 'closing'
-    this.stopBeat()
-    if (farewell) this.stopBeat = this.options.host.after(HEARTBEAT_MS, () => this.#release())
+    this.#state = 'closing'
+    this.#stopBeat()
+    if (farewell) this.#stopBeat = this.#options.host.after(HEARTBEAT_MS, () => this.#release())
     else this.#release()
-    this.listener.closed(error)
+    this.#listener.closed(error)
   }
 
   #release(): void {
-    if (this.state === 'closed') return
-    this.state = 'closed'
-    this.stopBeat()
+    if (this.#state === 'closed') return
+    this.#state = 'closed'
+    this.#stopBeat()
     // The link may have failed already, and there is nobody left to tell.
-    ;(this.writing ? this.writer.abort() : this.writer.close()).catch(() => {})
-    this.reader.cancel().catch(() => {})
+    ;(this.#writing ? this.#writer.abort() : this.#writer.close()).catch(() => {})
+    this.#reader.cancel().catch(() => {})
   }
 
   // Beats are counted, not timed, so that a stalled or sleeping thread does not blame the peer.
   #beat(): void {
-    if (++this.silentBeats > SILENT_BEATS_ALLOWED) return this.close()
-    if (!this.spoke && !this.writing) this.#enqueue(HEARTBEAT)
-    this.spoke = false
-    this.stopBeat = this.options.host.after(HEARTBEAT_MS, () => this.#beat())
+    if (++this.#silentBeats > SILENT_BEATS_ALLOWED) return this.close()
+    if (!this.#spoke && !this.#writing) this.#enqueue(HEARTBEAT)
+    this.#spoke = false
+    this.#stopBeat = this.#options.host.after(HEARTBEAT_MS, () => this.#beat())
   }
 
   #enqueue(bytes: Uint8Array): void {
-    this.queue.push(bytes)
+    this.#queue.push(bytes)
     this.pendingBytes += bytes.length
-    if (this.writing) return
-    this.writing = true
+    if (this.#writing) return
+    this.#writing = true
     this.#write().catch(() => {
       // The reading side ends too, after any last words of the peer.
-      this.silentBeats = SILENT_BEATS_ALLOWED
-      if (this.state === 'closing') this.#release()
+      this.#silentBeats = SILENT_BEATS_ALLOWED
+      if (this.#state === 'closing') this.#release()
     })
   }
 
   async #write(): Promise<void> {
-    for (let message; this.state !== 'closed' && (message = this.queue.shift());) {
+    for (let message; this.#state !== 'closed' && (message = this.#queue.shift());) {
       const deflated = message.length >= DEFLATE_FROM_BYTES
-      const body = deflated ? await this.options.compression.deflate(message) : message
+      const body = deflated ? await this.#options.compression.deflate(message) : message
       let offset = 0
       do {
-        const part = body.subarray(offset, (offset += this.frameBytes - 1))
+        const part = body.subarray(offset, (offset += this.#frameBytes - 1))
         const frame = new Uint8Array(part.length + 1)
         frame[0] =
           (offset < body.length ? MORE : 0) |
           (deflated ? DEFLATED : 0) |
-          (this.framesSent++ & COUNTER)
+          (this.#framesSent++ & COUNTER)
         frame.set(part, 1)
-        if (part.length) this.spoke = true
-        await this.writer.write(frame)
+        if (part.length) this.#spoke = true
+        await this.#writer.write(frame)
       } while (offset < body.length)
       this.pendingBytes -= message.length
     }
-    this.writing = false
-    if (this.state === 'open') this.listener.drained()
+    this.#writing = false
+    if (this.#state === 'open') this.#listener.drained()
     else this.#release()
   }
 
   async #read(): Promise<void> {
-    const limit = this.options.maxMessageBytes ?? LIMITS.messageBytes
+    const limit = this.#options.maxMessageBytes ?? LIMITS.messageBytes
     let parts: Uint8Array[] = []
     let [size, received] = [0, 0]
     for (;;) {
-      const { done, value: frame } = await this.reader.read().catch(() => ENDED)
-      if (done || this.state !== 'open') return
+      const { done, value: frame } = await this.#reader.read().catch(() => ENDED)
+      if (done || this.#state !== 'open') return
       if (!(frame instanceof Uint8Array) || !frame.length) throw malformed('expected a frame')
-      this.silentBeats = 0
+      this.#silentBeats = 0
       const head = frame[0]!
       if (received && (head & COUNTER) === ((received - 1) & COUNTER)) continue
       if ((head & COUNTER) !== (received++ & COUNTER)) throw malformed('a frame went missing')
@@ -174,12 +175,12 @@ export class Connection {
       if (head & MORE) continue
       let bytes = concatBytes(parts)
       ;[parts, size] = [[], 0]
-      if (head & DEFLATED) bytes = await this.options.compression.inflate(bytes, limit)
-      const parties = { sender: this.peerId, receiver: this.ownId }
+      if (head & DEFLATED) bytes = await this.#options.compression.inflate(bytes, limit)
+      const parties = { sender: this.#peerId, receiver: this.#ownId }
       const message = bytes.length ? decodeMessage(bytes, parties, limit) : undefined
-      if (message?.type === 'hello') this.peerId = message.replica
+      if (message?.type === 'hello') this.#peerId = message.replica
       if (message?.type === 'bye') throw new PeerError(message.error.code, message.error.message)
-      if (message && this.state === 'open') this.listener.message(message, bytes.length)
+      if (message && this.#state === 'open') this.#listener.message(message, bytes.length)
     }
   }
 }

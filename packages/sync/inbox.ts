@@ -10,31 +10,31 @@ const TASK_BYTES = 1024
 
 /** What the peer sent, in order. So a write waits for all that the peer had before it. */
 export class Inbox {
-  private entries: { task: Task; bytes: number }[] = []
-  private bytes = 0
+  #entries: { task: Task; bytes: number }[] = []
+  #bytes = 0
 
   get full(): boolean {
-    return this.bytes > INBOX_BYTES && this.entries.length > 64
+    return this.#bytes > INBOX_BYTES && this.#entries.length > 64
   }
 
   push(task: Task, bytes: number): void {
-    this.entries.push({ task, bytes: bytes + TASK_BYTES })
-    this.bytes += bytes + TASK_BYTES
+    this.#entries.push({ task, bytes: bytes + TASK_BYTES })
+    this.#bytes += bytes + TASK_BYTES
   }
 
   /** The next task. Writes in a row come as one. */
   take(): Task | undefined {
-    const end = this.entries.findIndex(({ task }) => !('writes' in task))
-    const taken = this.entries.splice(0, end < 0 ? Infinity : end || 1)
-    for (const { bytes } of taken) this.bytes -= bytes
+    const end = this.#entries.findIndex(({ task }) => !('writes' in task))
+    const taken = this.#entries.splice(0, end < 0 ? Infinity : end || 1)
+    for (const { bytes } of taken) this.#bytes -= bytes
     const writes = taken.flatMap(({ task }) => ('writes' in task ? task.writes : []))
     return writes.length ? { writes } : taken[0]?.task
   }
 
   /** Drops the writes and catch-ups. With `needs`, one catch-up comes first in their place. */
   dropWrites(needs?: VClock): void {
-    const kept = this.entries.filter(({ task }) => 'run' in task)
-    this.entries = needs ? [{ task: { needs }, bytes: TASK_BYTES }, ...kept] : kept
-    this.bytes = this.entries.reduce((sum, { bytes }) => sum + bytes, 0)
+    const kept = this.#entries.filter(({ task }) => 'run' in task)
+    this.#entries = needs ? [{ task: { needs }, bytes: TASK_BYTES }, ...kept] : kept
+    this.#bytes = this.#entries.reduce((sum, { bytes }) => sum + bytes, 0)
   }
 }

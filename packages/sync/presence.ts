@@ -17,35 +17,35 @@ interface Entry {
  * it floods any topology; an ended entry is kept for a while, so that it does not flood back.
  */
 export class PresenceBoard {
-  private readonly entries = new Map<string, Entry>()
-  private readonly host: Host
-  private readonly onNews: (updates: PresenceUpdate[], source: unknown) => void
+  readonly #entries = new Map<string, Entry>()
+  readonly #host: Host
+  readonly #onNews: (updates: PresenceUpdate[], source: unknown) => void
 
   constructor(host: Host, onNews: (updates: PresenceUpdate[], source: unknown) => void) {
-    this.host = host
-    this.onNews = onNews
+    this.#host = host
+    this.#onNews = onNews
   }
 
   present(): PresenceUpdate[] {
-    return Array.from(this.entries.values(), (e) => e.update).filter((u) => u.state !== null)
+    return Array.from(this.#entries.values(), (e) => e.update).filter((u) => u.state !== null)
   }
 
   hear(updates: readonly PresenceUpdate[], source: unknown): void {
     const news = updates.filter((update) => this.#isNews(update, source))
     for (const update of news) {
-      this.entries.get(update.id)?.cancel()
-      const cancel = this.host.after(LAPSE_MS, () => {
-        if (update.state === null) this.entries.delete(update.id)
+      this.#entries.get(update.id)?.cancel()
+      const cancel = this.#host.after(LAPSE_MS, () => {
+        if (update.state === null) this.#entries.delete(update.id)
         else this.hear([{ ...update, state: null }], source)
       })
-      this.entries.set(update.id, { update, source, cancel })
+      this.#entries.set(update.id, { update, source, cancel })
     }
-    if (news.length) this.onNews(news, source)
+    if (news.length) this.#onNews(news, source)
   }
 
   /** Ends all that was heard from `source`. What is present by another route returns by itself. */
   forget(source: unknown): void {
-    const heard = [...this.entries.values()].filter((entry) => entry.source === source)
+    const heard = [...this.#entries.values()].filter((entry) => entry.source === source)
     this.hear(
       heard.map(({ update }) => ({ ...update, state: null })),
       source,
@@ -53,19 +53,19 @@ export class PresenceBoard {
   }
 
   close(): void {
-    for (const entry of this.entries.values()) entry.cancel()
-    this.entries.clear()
+    for (const entry of this.#entries.values()) entry.cancel()
+    this.#entries.clear()
   }
 
   #isNews(update: PresenceUpdate, source: unknown): boolean {
-    const known = this.entries.get(update.id)
-    if (!known) return update.state !== null && this.entries.size < MAX_ENTRIES
+    const known = this.#entries.get(update.id)
+    if (!known) return update.state !== null && this.#entries.size < MAX_ENTRIES
     if (update.seq !== known.update.seq) return update.seq > known.update.seq
     return update.state === null && known.update.state !== null && known.source === source
   }
 
   /** The user that an id is in use by, so that a server can keep others from taking it. */
   userOf(id: string): string | undefined {
-    return this.entries.get(id)?.update.user
+    return this.#entries.get(id)?.update.user
   }
 }

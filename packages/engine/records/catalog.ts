@@ -27,15 +27,15 @@ const MAX_MISFITS_REPORTED = 100
 /** This tab's schema: turns stored records into rows. */
 export class Catalog {
   readonly collections: readonly Collection[]
-  private readonly report: (event: EngineEvent) => void
-  private readonly reported = new Set<string>()
+  readonly #report: (event: EngineEvent) => void
+  readonly #reported = new Set<string>()
 
   constructor(schema: SchemaSpec, report: (event: EngineEvent) => void) {
     this.collections = schema.map((spec) => ({
       ...layoutOf(spec),
       range: prefixRange(collectionPrefix(spec.name)),
     }))
-    this.report = report
+    this.#report = report
   }
 
   named(name: string): Collection {
@@ -84,9 +84,9 @@ export class Catalog {
   }
 
   #misfit(key: string, collection: string, id: string, why: string): void {
-    if (this.reported.has(key) || this.reported.size >= MAX_MISFITS_REPORTED) return
-    this.reported.add(key)
+    if (this.#reported.has(key) || this.#reported.size >= MAX_MISFITS_REPORTED) return
+    this.#reported.add(key)
     const message = `${collection} ${JSON.stringify(id)} does not fit this schema (${why}). It is kept and synced, but left out of results. Update the app, or mend the record with upsert().`
-    this.report({ type: 'error', error: { code: 'invalid-value', message }, collection, id })
+    this.#report({ type: 'error', error: { code: 'invalid-value', message }, collection, id })
   }
 }

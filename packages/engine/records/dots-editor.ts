@@ -33,10 +33,10 @@ function file({ byKey }: Working, entry: DotEntry<Leaf>): void {
 
 /** Turns edits of a set, a multi or a map into a delta for each life of the record. */
 export class DotsEditor {
-  private readonly lives: { now: Working; delta: Working }[]
-  private readonly stamp: Stamp
-  private readonly label: string
-  private changes = 0
+  readonly #lives: { now: Working; delta: Working }[]
+  readonly #stamp: Stamp
+  readonly #label: string
+  #changes = 0
 
   constructor(states: readonly (DotsField | undefined)[], stamp: Stamp, label: string) {
     const working = (state?: DotsField): Working => ({
@@ -45,13 +45,13 @@ export class DotsEditor {
       leaves: state?.leaves.clone() ?? new DotStore(),
       counters: new Map(state?.counters),
     })
-    this.lives = states.map((state) => ({ now: working(state), delta: working() }))
-    this.stamp = stamp
-    this.label = label
+    this.#lives = states.map((state) => ({ now: working(state), delta: working() }))
+    this.#stamp = stamp
+    this.#label = label
   }
 
   deltas(): (DotsField | undefined)[] {
-    return this.lives.map(({ delta }) =>
+    return this.#lives.map(({ delta }) =>
       delta.leaves.context.isEmpty() && !delta.counters.size ? undefined : delta,
     )
   }
@@ -62,10 +62,10 @@ export class DotsEditor {
     if (typeof edit === 'object' && edit?.op === 'all') {
       return edit.edits.forEach((part) => this.edit(type, path, part))
     }
-    const before = this.changes
+    const before = this.#changes
     this.#apply(type, path, edit)
     // A leaf of its own keeps an edited key present, whatever a concurrent removal takes away.
-    if (path.length && (this.changes > before || !this.#under(path).length)) {
+    if (path.length && (this.#changes > before || !this.#under(path).length)) {
       this.#drop(path, (leaf) => leaf.path.length === path.length && leaf.value === undefined)
       this.#put(path, undefined)
     }
@@ -75,16 +75,16 @@ export class DotsEditor {
     if (typeof edit === 'object' && edit?.op === 'reset') return this.#clear(path)
     if (type.kind === 'counter') {
       const total = nestedTotalOf(
-        this.lives.map(({ now }) => now),
+        this.#lives.map(({ now }) => now),
         path,
       )
-      const step = stepOf(type, total, edit, this.label)
-      const [life, name] = [this.lives.at(-1)!, JSON.stringify(path)]
+      const step = stepOf(type, total, edit, this.#label)
+      const [life, name] = [this.#lives.at(-1)!, JSON.stringify(path)]
       if (!step) return
       return this.#count(
         life,
         name,
-        counterStep(life.now.counters.get(name) ?? ZERO, this.stamp.writer, step),
+        counterStep(life.now.counters.get(name) ?? ZERO, this.#stamp.writer, step),
       )
     }
     if (typeof edit !== 'object' || !edit || !('of' in type)) return
@@ -117,12 +117,12 @@ export class DotsEditor {
   #assign(path: Path, value: Scalar): void {
     if (latestLeaf(this.#under(path))?.value === value) return
     this.#drop(path, () => true)
-    this.#put(path, value, this.stamp.time)
+    this.#put(path, value, this.#stamp.time)
   }
 
   #clear(path: Path): void {
     this.#drop(path, () => true)
-    for (const life of this.lives) {
+    for (const life of this.#lives) {
       for (const [name, counter] of life.now.counters) {
         const reset = counterReset(counter)
         if (reset && startsWith(JSON.parse(name) as Path, path)) this.#count(life, name, reset)
@@ -131,7 +131,7 @@ export class DotsEditor {
   }
 
   #under(path: Path): DotEntry<Leaf>[] {
-    return this.lives.flatMap(({ now }) => this.#leavesOf(now, path))
+    return this.#lives.flatMap(({ now }) => this.#leavesOf(now, path))
   }
 
   #leavesOf(field: Working, path: Path): DotEntry<Leaf>[] {
@@ -146,30 +146,30 @@ export class DotsEditor {
   }
 
   #drop(path: Path, test: (leaf: Leaf) => boolean): void {
-    for (const { now, delta } of this.lives) {
+    for (const { now, delta } of this.#lives) {
       for (const { dot, value } of this.#leavesOf(now, path)) {
         if (!test(value)) continue
         now.leaves.drop(dot)
         delta.leaves.drop(dot)
-        this.changes++
+        this.#changes++
       }
     }
   }
 
   #put(path: Path, value: Scalar | undefined, time = 0): void {
-    for (const { now, delta } of this.lives) {
-      const dot = now.leaves.nextDot(this.stamp.writer)
+    for (const { now, delta } of this.#lives) {
+      const dot = now.leaves.nextDot(this.#stamp.writer)
       const leaf = { path, time, value }
       for (const { leaves } of [now, delta]) leaves.put(dot, leaf)
       file(now, { dot, value: leaf })
     }
-    this.changes++
+    this.#changes++
   }
 
   #count(life: { now: Working; delta: Working }, name: string, step: ResettableCounter): void {
     for (const { counters } of [life.now, life.delta]) {
       counters.set(name, joinCounters(counters.get(name) ?? ZERO, step))
     }
-    this.changes++
+    this.#changes++
   }
 }

@@ -1,6 +1,6 @@
 /** Lets code wait for conditions on state that changes elsewhere. */
 export class Conditions {
-  private readonly waiting = new Set<() => void>()
+  readonly #waiting = new Set<() => void>()
 
   /** Resolves once `holds` returns true, and rejects if it throws. */
   until(holds: () => boolean): Promise<void> {
@@ -12,15 +12,15 @@ export class Conditions {
         } catch (error) {
           reject(error)
         }
-        this.waiting.delete(test)
+        this.#waiting.delete(test)
       }
-      this.waiting.add(test)
+      this.#waiting.add(test)
       test()
     })
   }
 
   /** Call after anything that a condition reads has changed. */
   check(): void {
-    for (const test of this.waiting) test()
+    for (const test of this.#waiting) test()
   }
 }

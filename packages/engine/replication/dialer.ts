@@ -22,19 +22,19 @@ export class Dialer {
   error: TidemarkError | undefined
   /** Attempts in a row that ended with an `error`. */
   refusals = 0
-  private readonly context: DialerContext
-  private wanted = false
-  private failures = 0
-  private endAttempt: (() => void) | undefined
-  private cancelRetry: (() => void) | undefined
+  readonly #context: DialerContext
+  #wanted = false
+  #failures = 0
+  #endAttempt: (() => void) | undefined
+  #cancelRetry: (() => void) | undefined
 
   constructor(transport: Transport, context: DialerContext) {
     this.transport = transport
-    this.context = context
+    this.#context = context
   }
 
   get dialing(): boolean {
-    return !!this.endAttempt
+    return !!this.#endAttempt
   }
 
   /** No retry can help. */
@@ -43,36 +43,36 @@ export class Dialer {
   }
 
   want(wanted: boolean): void {
-    if (wanted === this.wanted) return
-    this.wanted = wanted
-    this.cancelRetry?.()
-    this.cancelRetry = this.error = undefined
-    this.failures = this.refusals = 0
+    if (wanted === this.#wanted) return
+    this.#wanted = wanted
+    this.#cancelRetry?.()
+    this.#cancelRetry = this.error = undefined
+    this.#failures = this.refusals = 0
     if (wanted) this.#attempt()
     else this.hangUp()
   }
 
   /** Skips the wait before the next attempt. */
   hurry(): void {
-    if (!this.cancelRetry) return
-    this.cancelRetry()
+    if (!this.#cancelRetry) return
+    this.#cancelRetry()
     this.#attempt()
   }
 
   /** Drops the links. If still wanted, it dials again after its back-off. */
   hangUp(): void {
-    this.endAttempt?.()
+    this.#endAttempt?.()
   }
 
   /** Call when a peer's state changes. */
   review(): void {
     if (![...this.peers].some((peer) => peer.healthy)) return
-    this.failures = this.refusals = 0
+    this.#failures = this.refusals = 0
     this.error = undefined
   }
 
   #attempt(): void {
-    const { host, space, peerOn, changed } = this.context
+    const { host, space, peerOn, changed } = this.#context
     const abort = new AbortController()
     let cancelDeadline: (() => void) | undefined
     let [accepted, thrown]: [number, unknown] = [0, undefined]
@@ -80,10 +80,10 @@ export class Dialer {
       if (abort.signal.aborted) return
       abort.abort()
       cancelDeadline?.()
-      this.endAttempt = undefined
+      this.#endAttempt = undefined
       for (const peer of this.peers) peer.session.close()
       this.peers.clear()
-      if (this.wanted) this.#retry(error ?? thrown, accepted > 1)
+      if (this.#wanted) this.#retry(error ?? thrown, accepted > 1)
       changed()
     }
     const accept = (link: Link): void => {
@@ -103,8 +103,8 @@ export class Dialer {
       if (!this.peers.size) return end()
       cancelDeadline = host.after(LAST_WORDS_MS, end)
     }
-    this.cancelRetry = undefined
-    this.endAttempt = end
+    this.#cancelRetry = undefined
+    this.#endAttempt = end
     if (this.transport.server) cancelDeadline = host.after(CONNECT_DEADLINE_MS, end)
     const connect = async (): Promise<void> =>
       this.transport.connect({ space: space(), signal: abort.signal, accept })
@@ -113,14 +113,14 @@ export class Dialer {
   }
 
   #retry(error: unknown, manyPeers: boolean): void {
-    const { host } = this.context
+    const { host } = this.#context
     // One peer of another version is no reason to give up on the others.
     const counts = error instanceof TidemarkError && !(manyPeers && error.code === 'incompatible')
     this.error = counts ? error : undefined
     this.refusals = counts ? this.refusals + 1 : 0
     if (this.stopped) return
-    const ceiling = Math.min(FIRST_BACKOFF_MS * 2 ** this.failures++, LAST_BACKOFF_MS)
+    const ceiling = Math.min(FIRST_BACKOFF_MS * 2 ** this.#failures++, LAST_BACKOFF_MS)
     const jitter = 0.5 + host.random(1)[0]! / 512
-    this.cancelRetry = host.after(ceiling * jitter, () => this.#attempt())
+    this.#cancelRetry = host.after(ceiling * jitter, () => this.#attempt())
   }
 }

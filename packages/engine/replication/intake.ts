@@ -67,25 +67,25 @@ function noteAccepted(tx: Transaction, theirs: Ledger): void {
 /** A device's side of one catch-up. */
 export class DeviceIntake implements Intake {
   readonly resume: Cursor | undefined
-  private readonly context: IntakeContext
-  private readonly epoch: number
+  readonly #context: IntakeContext
+  readonly #epoch: number
   /** It replaces a damaged database. */
-  private readonly refilling: boolean
+  readonly #refilling: boolean
   /** The stored cursor, while the pages of this catch-up are showing as they come. */
-  private fill: string | null = null
+  #fill: string | null = null
   /** Another tab or peer has filled the database meanwhile, so what was shown proves nothing. */
-  private overtaken = false
+  #overtaken = false
   /** Set once a page could not show, and waits with all later ones: the keys that they are to list. */
-  private unshown: KeyRange | undefined
+  #unshown: KeyRange | undefined
 
   constructor(context: IntakeContext) {
-    this.context = context
+    this.#context = context
     const { state } = context.store
-    this.epoch = context.staging.epoch
-    this.refilling = state.meta.damaged
-    if (context.fromServer && isUnfilled(state)) this.fill = state.meta.fill
-    this.resume = this.fill ? decodeCursor(this.fill) : context.staging.cursor
-    if (this.refilling) this.resume = startCursor()
+    this.#epoch = context.staging.epoch
+    this.#refilling = state.meta.damaged
+    if (context.fromServer && isUnfilled(state)) this.#fill = state.meta.fill
+    this.resume = this.#fill ? decodeCursor(this.#fill) : context.staging.cursor
+    if (this.#refilling) this.resume = startCursor()
   }
 
   async add(
@@ -93,13 +93,13 @@ export class DeviceIntake implements Intake {
     { after, upTo, complete }: Span,
     cursor: Cursor,
   ): Promise<void> {
-    const { store, staging, skew, signal, fromServer } = this.context
+    const { store, staging, skew, signal, fromServer } = this.#context
     await skew.admit(records, signal)
-    const first = !after && cursor.done === records.length && !staging.cursor && !this.fill
-    if (this.refilling && !after && complete) await staging.clear()
+    const first = !after && cursor.done === records.length && !staging.cursor && !this.#fill
+    if (this.#refilling && !after && complete) await staging.clear()
     if (
-      !this.unshown &&
-      (this.fill || (first && fromServer && upTo !== undefined && isUnfilled(store.state)))
+      !this.#unshown &&
+      (this.#fill || (first && fromServer && upTo !== undefined && isUnfilled(store.state)))
     ) {
       const from = after && keyAfter(after)
       const range = { from, to: upTo === undefined ? KEY_END : keyAfter(upTo) }
@@ -108,13 +108,13 @@ export class DeviceIntake implements Intake {
       } catch (error) {
         if (!(error instanceof CoversOwn)) throw error
       }
-      if (this.fill) this.unshown = { from: complete ? from : KEY_END, to: KEY_END }
+      if (this.#fill) this.#unshown = { from: complete ? from : KEY_END, to: KEY_END }
       await staging.clear()
     }
     try {
       await staging.add(records)
       if (this.#outdated) await staging.clear()
-      else if (!this.fill) staging.cursor = cursor
+      else if (!this.#fill) staging.cursor = cursor
     } catch (error) {
       await staging.clear()
       throw error
@@ -122,30 +122,30 @@ export class DeviceIntake implements Intake {
   }
 
   async clear(): Promise<void> {
-    const { store, staging } = this.context
-    if (this.fill) await store.transact(withdrawFill)
-    ;[this.fill, this.overtaken, this.unshown] = [null, false, undefined]
+    const { store, staging } = this.#context
+    if (this.#fill) await store.transact(withdrawFill)
+    ;[this.#fill, this.#overtaken, this.#unshown] = [null, false, undefined]
     await staging.clear()
   }
 
   async publish(cursor: Cursor): Promise<boolean> {
-    const { store, staging, catalog, now } = this.context
+    const { store, staging, catalog, now } = this.#context
     try {
       const { meta } = store.state
-      if (meta.fill && !meta.damaged && !this.fill)
+      if (meta.fill && !meta.damaged && !this.#fill)
         await store.transact((tx) => withdrawFillFor(tx, cursor.reached))
       return await store.transact(async (tx) => {
-        if (this.#outdated || this.overtaken || !canAdopt(tx, cursor.reached)) return false
-        if (this.refilling && tx.meta.damaged) return this.#refill(tx, cursor)
-        if (!this.fill && clockOf(tx.ledger).covers(clockOf(cursor.reached))) return true
-        if (tx.meta.fill !== this.fill) return false
-        if (!clockOf(tx.ledger).covers(cursor.assumed) || (this.fill && !isUnfilled(tx))) {
+        if (this.#outdated || this.#overtaken || !canAdopt(tx, cursor.reached)) return false
+        if (this.#refilling && tx.meta.damaged) return this.#refill(tx, cursor)
+        if (!this.#fill && clockOf(tx.ledger).covers(clockOf(cursor.reached))) return true
+        if (tx.meta.fill !== this.#fill) return false
+        if (!clockOf(tx.ledger).covers(cursor.assumed) || (this.#fill && !isUnfilled(tx))) {
           await withdrawFill(tx)
           return false
         }
         noteAccepted(tx, cursor.reached)
-        if (!this.fill || this.unshown)
-          await mergeDelivery(tx, { catalog, cursor, now: now() }, staging.records(), this.unshown)
+        if (!this.#fill || this.#unshown)
+          await mergeDelivery(tx, { catalog, cursor, now: now() }, staging.records(), this.#unshown)
         adoptCursor(tx, cursor)
         return true
       })
@@ -156,13 +156,13 @@ export class DeviceIntake implements Intake {
 
   release(): void {
     // The next catch-up goes on from the last page that showed.
-    if (this.unshown) void this.context.staging.clear()
-    this.context.release()
+    if (this.#unshown) void this.#context.staging.clear()
+    this.#context.release()
   }
 
   /** Storage was cleared under it, so its earlier pages, or what they build on, are gone. */
   get #outdated(): boolean {
-    return this.epoch !== this.context.staging.epoch
+    return this.#epoch !== this.#context.staging.epoch
   }
 
   async #show(
@@ -170,11 +170,11 @@ export class DeviceIntake implements Intake {
     cursor: Cursor,
     range: KeyRange | undefined,
   ): Promise<void> {
-    const { store, catalog, now } = this.context
+    const { store, catalog, now } = this.#context
     const [next, theirs] = [encodeCursor(cursor), cursor.round ?? cursor.reached]
-    this.overtaken ||= !(await store.transact(async (tx) => {
+    this.#overtaken ||= !(await store.transact(async (tx) => {
       if (tx.meta.fill === next) return true
-      if (this.#outdated || tx.meta.fill !== this.fill || !isUnfilled(tx) || !canAdopt(tx, theirs))
+      if (this.#outdated || tx.meta.fill !== this.#fill || !isUnfilled(tx) || !canAdopt(tx, theirs))
         return false
       noteAccepted(tx, theirs)
       const clock = clockOf(tx.ledger)
@@ -185,12 +185,12 @@ export class DeviceIntake implements Intake {
       tx.update({ fill: next })
       return true
     }))
-    this.fill = next
+    this.#fill = next
   }
 
   /** Only a peer that holds all that this replica did can stand in for it. */
   async #refill(tx: Transaction, cursor: Cursor): Promise<boolean> {
-    const { catalog, staging, now } = this.context
+    const { catalog, staging, now } = this.#context
     if (!cursor.listing || !clockOf(cursor.reached).covers(clockOf(tx.ledger))) return false
     const forgotten = VClock.from(tx.meta.forgotten).merge(cursor.listing.forgotten).toJSON()
     tx.replaceRecords()

@@ -16,14 +16,14 @@ export class Leader {
   leading = false
   /** The links of the tab that leads, when that is another. */
   status: LinkStatus | undefined
-  private readonly host: Host
-  private readonly tabs: Tabs
-  private readonly stands: boolean
-  private readonly ownStatus: () => LinkStatus
-  private readonly changed: () => void
-  private term = 0
-  private missed = 0
-  private cancel: (() => void) | undefined
+  readonly #host: Host
+  readonly #tabs: Tabs
+  readonly #stands: boolean
+  readonly #ownStatus: () => LinkStatus
+  readonly #changed: () => void
+  #term = 0
+  #missed = 0
+  #cancel: (() => void) | undefined
 
   /** `stands` is whether this tab has a connection to hold. */
   constructor(
@@ -33,62 +33,62 @@ export class Leader {
     ownStatus: () => LinkStatus,
     changed: () => void,
   ) {
-    this.host = host
-    this.tabs = tabs
-    this.stands = stands
-    this.ownStatus = ownStatus
-    this.changed = changed
+    this.#host = host
+    this.#tabs = tabs
+    this.#stands = stands
+    this.#ownStatus = ownStatus
+    this.#changed = changed
     tabs.on('hello', () => this.publish())
     tabs.on('lead', ({ term, status }, from) => {
-      if (!this.cancel) return
-      if (this.leading && (this.term - term || (tabs.self < from ? -1 : 1)) > 0)
+      if (!this.#cancel) return
+      if (this.leading && (this.#term - term || (tabs.self < from ? -1 : 1)) > 0)
         return this.publish()
-      this.term = Math.max(this.term, term)
-      ;[this.leading, this.missed, this.status] = [false, 0, status]
+      this.#term = Math.max(this.#term, term)
+      ;[this.leading, this.#missed, this.status] = [false, 0, status]
       changed()
     })
     tabs.on('resign', () => {
-      if (!this.cancel || this.leading) return
-      this.missed = BEATS_MISSED
-      this.cancel()
-      this.cancel = host.after(host.random(1)[0]! / 4, () => this.#beat())
+      if (!this.#cancel || this.leading) return
+      this.#missed = BEATS_MISSED
+      this.#cancel()
+      this.#cancel = host.after(host.random(1)[0]! / 4, () => this.#beat())
     })
   }
 
   start(): void {
-    if (this.cancel) return
-    this.missed = BEATS_MISSED
-    if (!this.tabs.exist) {
-      this.cancel = () => {}
-      ;[this.ready, this.leading] = [true, this.stands]
-      return this.changed()
+    if (this.#cancel) return
+    this.#missed = BEATS_MISSED
+    if (!this.#tabs.exist) {
+      this.#cancel = () => {}
+      ;[this.ready, this.leading] = [true, this.#stands]
+      return this.#changed()
     }
-    this.tabs.post({ type: 'hello' })
-    this.cancel = this.host.after(LISTEN_MS, () => this.#beat())
+    this.#tabs.post({ type: 'hello' })
+    this.#cancel = this.#host.after(LISTEN_MS, () => this.#beat())
   }
 
   stop(): void {
-    if (this.leading) this.tabs.post({ type: 'resign' })
-    this.cancel?.()
-    this.cancel = this.status = undefined
+    if (this.leading) this.#tabs.post({ type: 'resign' })
+    this.#cancel?.()
+    this.#cancel = this.status = undefined
     this.ready = this.leading = false
   }
 
   /** Tells the other tabs how the links stand, if this one leads. */
   publish(): void {
-    if (this.leading) this.tabs.post({ type: 'lead', term: this.term, status: this.ownStatus() })
+    if (this.leading) this.#tabs.post({ type: 'lead', term: this.#term, status: this.#ownStatus() })
   }
 
   // Beats are counted, not timed, so that a tab that thaws does not depose a healthy leader.
   #beat(): void {
     this.ready = true
-    if (!this.leading && ++this.missed >= BEATS_MISSED) {
+    if (!this.leading && ++this.#missed >= BEATS_MISSED) {
       this.status = undefined
-      this.leading = this.stands
-      if (this.stands) this.term++
+      this.leading = this.#stands
+      if (this.#stands) this.#term++
     }
-    this.cancel = this.host.after(BEAT_MS, () => this.#beat())
-    this.changed()
+    this.#cancel = this.#host.after(BEAT_MS, () => this.#beat())
+    this.#changed()
     this.publish()
   }
 }

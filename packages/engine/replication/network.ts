@@ -23,25 +23,25 @@ const REFUSALS_TO_FAIL = 2
 /** Which of the transports this tab runs, given the leader, the pause and the browser's word. */
 export class Network {
   paused = false
-  private readonly context: NetworkContext
-  private readonly dialers: Dialer[]
-  private readonly leader: Leader
-  private readonly host: Host
-  private pausedAt = 0
-  private online = true
-  private published = ''
-  private nextSettle = 0
-  private readonly settling = new Map<number, { done: boolean; error?: Error }>()
-  private readonly serving = new Set<string>()
+  readonly #context: NetworkContext
+  readonly #dialers: Dialer[]
+  readonly #leader: Leader
+  readonly #host: Host
+  #pausedAt = 0
+  #online = true
+  #published = ''
+  #nextSettle = 0
+  readonly #settling = new Map<number, { done: boolean; error?: Error }>()
+  readonly #serving = new Set<string>()
 
   constructor(transports: readonly Transport[], context: NetworkContext) {
     const { host, tabs } = context
-    this.context = context
-    this.host = host
+    this.#context = context
+    this.#host = host
     const changed = (): void => this.changed()
-    this.dialers = transports.map((transport) => new Dialer(transport, { ...context, changed }))
+    this.#dialers = transports.map((transport) => new Dialer(transport, { ...context, changed }))
     const stands = transports.some(({ perTab }) => !perTab)
-    this.leader = new Leader(
+    this.#leader = new Leader(
       host,
       tabs,
       stands,
@@ -51,17 +51,17 @@ export class Network {
     tabs.on(
       'hello',
       () =>
-        this.pausedAt && tabs.post({ type: 'pause', paused: this.paused, stamp: this.pausedAt }),
+        this.#pausedAt && tabs.post({ type: 'pause', paused: this.paused, stamp: this.#pausedAt }),
     )
     tabs.on('pause', ({ paused, stamp }) => {
-      if (stamp < this.pausedAt || (stamp === this.pausedAt && !paused)) return
-      ;[this.paused, this.pausedAt] = [paused, stamp]
+      if (stamp < this.#pausedAt || (stamp === this.#pausedAt && !paused)) return
+      ;[this.paused, this.#pausedAt] = [paused, stamp]
       this.#steer()
     })
-    tabs.on('lead', () => this.settling.forEach((_, id) => tabs.post({ type: 'settle', id })))
+    tabs.on('lead', () => this.#settling.forEach((_, id) => tabs.post({ type: 'settle', id })))
     tabs.on('settle', ({ id }, asker) => this.#settleFor(asker, id))
     tabs.on('settled', ({ asker, id, error }) => {
-      const call = asker === tabs.self && this.settling.get(id)
+      const call = asker === tabs.self && this.#settling.get(id)
       if (call) Object.assign(call, { done: true, error: error && fromFailure(error) })
       context.conditions.check()
     })
@@ -69,42 +69,42 @@ export class Network {
 
   /** Another tab holds the connection. */
   get follows(): boolean {
-    return !!this.leader.status
+    return !!this.#leader.status
   }
 
   peers(): Peer[] {
-    return this.dialers.flatMap((dialer) => [...dialer.peers])
+    return this.#dialers.flatMap((dialer) => [...dialer.peers])
   }
 
   status(): LinkStatus {
     if (this.paused) return { connection: 'offline' }
     const listening =
-      !this.leader.ready && !this.leader.status && this.dialers.length && this.online
+      !this.#leader.ready && !this.#leader.status && this.#dialers.length && this.#online
     return combine([
       this.#ownStatus(false),
-      listening ? { connection: 'connecting' } : this.leader.status,
+      listening ? { connection: 'connecting' } : this.#leader.status,
     ])
   }
 
   setActive(active: boolean): void {
-    if (active) this.leader.start()
-    else this.leader.stop()
+    if (active) this.#leader.start()
+    else this.#leader.stop()
     this.#steer()
   }
 
   setPaused(paused: boolean): void {
     this.paused = paused
-    this.pausedAt = Math.max(this.pausedAt + 1, this.host.now())
-    this.context.tabs.post({ type: 'pause', paused, stamp: this.pausedAt })
+    this.#pausedAt = Math.max(this.#pausedAt + 1, this.#host.now())
+    this.#context.tabs.post({ type: 'pause', paused, stamp: this.#pausedAt })
     this.#steer()
-    if (!paused) for (const dialer of this.dialers) dialer.hurry()
+    if (!paused) for (const dialer of this.#dialers) dialer.hurry()
   }
 
   /** The browser can be wrong, so being offline drops the links to servers but does not stop dialing. */
   setOnline(online: boolean): void {
-    if (online === this.online) return
-    this.online = online
-    for (const dialer of this.dialers) {
+    if (online === this.#online) return
+    this.#online = online
+    for (const dialer of this.#dialers) {
       if (dialer.transport.server) dialer.hangUp()
       if (online) dialer.hurry()
     }
@@ -112,31 +112,31 @@ export class Network {
   }
 
   hangUp(): void {
-    for (const dialer of this.dialers) dialer.hangUp()
+    for (const dialer of this.#dialers) dialer.hangUp()
   }
 
   /** Call when a peer's state changes. */
   changed(): void {
-    for (const dialer of this.dialers) dialer.review()
-    const status = this.leader.leading ? JSON.stringify(this.#ownStatus(true)) : ''
-    if (status !== this.published) this.leader.publish()
-    this.published = status
-    this.context.changed()
+    for (const dialer of this.#dialers) dialer.review()
+    const status = this.#leader.leading ? JSON.stringify(this.#ownStatus(true)) : ''
+    if (status !== this.#published) this.#leader.publish()
+    this.#published = status
+    this.#context.changed()
   }
 
   /** One full exchange over every transport, whichever tab runs it. */
   async settled(): Promise<void> {
-    const { refresh, tabs } = this.context
+    const { refresh, tabs } = this.#context
     const n = await refresh()
-    const own = this.dialers.filter(({ transport }) => transport.perTab)
+    const own = this.#dialers.filter(({ transport }) => transport.perTab)
     const shared = async (): Promise<void> => {
-      while (own.length < this.dialers.length && !(await this.#settleShared(n))) {
-        const id = this.nextSettle++
+      while (own.length < this.#dialers.length && !(await this.#settleShared(n))) {
+        const id = this.#nextSettle++
         const call: { done: boolean; error?: Error } = { done: false }
-        this.settling.set(id, call)
+        this.#settling.set(id, call)
         tabs.post({ type: 'settle', id })
-        await this.#until(() => call.done || this.leader.leading).finally(() =>
-          this.settling.delete(id),
+        await this.#until(() => call.done || this.#leader.leading).finally(() =>
+          this.#settling.delete(id),
         )
         if (call.error) throw call.error
         if (call.done) return
@@ -147,46 +147,46 @@ export class Network {
   }
 
   #steer(): void {
-    const { ready, leading } = this.leader
-    for (const dialer of this.dialers) {
+    const { ready, leading } = this.#leader
+    for (const dialer of this.#dialers) {
       dialer.want(!this.paused && (dialer.transport.perTab ? ready : leading))
     }
     this.changed()
   }
 
   #ownStatus(sharedOnly: boolean): LinkStatus {
-    const dialers = this.dialers.filter(({ transport }) => !(sharedOnly && transport.perTab))
-    const status = combine(dialers.map((dialer) => statusOfDialer(dialer, this.online)))
-    return { ...status, waitingUntil: this.context.waitingUntil() }
+    const dialers = this.#dialers.filter(({ transport }) => !(sharedOnly && transport.perTab))
+    const status = combine(dialers.map((dialer) => statusOfDialer(dialer, this.#online)))
+    return { ...status, waitingUntil: this.#context.waitingUntil() }
   }
 
   #until(holds: () => boolean): Promise<void> {
-    return this.context.conditions.until(() => (this.context.assertOpen(), holds()))
+    return this.#context.conditions.until(() => (this.#context.assertOpen(), holds()))
   }
 
   #settleFor(asker: string, id: number): void {
-    const { tabs, refresh } = this.context
+    const { tabs, refresh } = this.#context
     const name = `${asker} ${id}`
-    if (!this.leader.leading || this.serving.has(name)) return
-    this.serving.add(name)
+    if (!this.#leader.leading || this.#serving.has(name)) return
+    this.#serving.add(name)
     refresh()
       .then((n) => this.#settleShared(n))
       .then(
         (done) => done && tabs.post({ type: 'settled', asker, id }),
         (error: unknown) => {
           // A leader that has closed leaves the call to its successor.
-          if (this.leader.leading)
+          if (this.#leader.leading)
             tabs.post({ type: 'settled', asker, id, error: toFailure(error, 'storage') })
         },
       )
-      .finally(() => this.serving.delete(name))
+      .finally(() => this.#serving.delete(name))
   }
 
   /** Resolves false when this tab does not lead, or ceases to. */
   async #settleShared(n: number): Promise<boolean> {
-    const shared = this.dialers.filter(({ transport }) => !transport.perTab)
+    const shared = this.#dialers.filter(({ transport }) => !transport.perTab)
     const results = await Promise.all(
-      shared.map((d) => this.#settle(d, n, () => this.leader.leading)),
+      shared.map((d) => this.#settle(d, n, () => this.#leader.leading)),
     )
     return results.every(Boolean)
   }

@@ -4,16 +4,16 @@ import type { Neighbour } from './neighbour.js'
 
 /** This tab's presence, and everyone else's. */
 export class Presence {
-  private readonly host: Host
-  private readonly id: string
-  private readonly user: () => string | undefined
-  private readonly board: PresenceBoard
-  private readonly neighbours = new Set<Neighbour>()
-  private state: string | null = null
-  private active = true
-  private seq = 0
-  private told = '[]'
-  private cancelRefresh: (() => void) | undefined
+  readonly #host: Host
+  readonly #id: string
+  readonly #user: () => string | undefined
+  readonly #board: PresenceBoard
+  readonly #neighbours = new Set<Neighbour>()
+  #state: string | null = null
+  #active = true
+  #seq = 0
+  #told = '[]'
+  #cancelRefresh: (() => void) | undefined
 
   constructor(
     host: Host,
@@ -21,63 +21,63 @@ export class Presence {
     user: () => string | undefined,
     changed: (others: PresenceEntry[]) => void,
   ) {
-    this.host = host
-    this.id = id
-    this.user = user
-    this.board = new PresenceBoard(host, (updates, source) => {
-      for (const neighbour of this.neighbours) {
+    this.#host = host
+    this.#id = id
+    this.#user = user
+    this.#board = new PresenceBoard(host, (updates, source) => {
+      for (const neighbour of this.#neighbours) {
         if (neighbour !== source) neighbour.send({ type: 'presence', updates })
       }
-      const others = this.board
+      const others = this.#board
         .present()
         .flatMap(({ id: tab, user, state }) => (tab === id ? [] : { id: tab, user, state: state! }))
       const text = JSON.stringify(others)
-      if (text !== this.told) changed(others)
-      this.told = text
+      if (text !== this.#told) changed(others)
+      this.#told = text
     })
   }
 
   set(state: string | null): void {
-    if (state === this.state) return
-    this.state = state
+    if (state === this.#state) return
+    this.#state = state
     this.repeat(true)
   }
 
   setActive(active: boolean): void {
-    this.active = active
-    this.repeat(this.state !== null)
+    this.#active = active
+    this.repeat(this.#state !== null)
   }
 
   /** Says it again, as after a new connection. */
   repeat(evenIfAbsent = false): void {
-    const state = this.active ? this.state : null
-    this.cancelRefresh?.()
+    const state = this.#active ? this.#state : null
+    this.#cancelRefresh?.()
     if (state !== null || evenIfAbsent)
-      this.board.hear([{ id: this.id, seq: ++this.seq, state, user: this.user() }], this)
+      this.#board.hear([{ id: this.#id, seq: ++this.#seq, state, user: this.#user() }], this)
     if (state !== null)
-      this.cancelRefresh = this.host.after(PRESENCE_REFRESH_MS, () => this.repeat())
+      this.#cancelRefresh = this.#host.after(PRESENCE_REFRESH_MS, () => this.repeat())
   }
 
   meet(neighbour: Neighbour): void {
-    this.neighbours.add(neighbour)
-    const updates = this.board.present()
+    this.#neighbours.add(neighbour)
+    const updates = this.#board.present()
     if (updates.length) neighbour.send({ type: 'presence', updates })
   }
 
   part(neighbour: Neighbour): void {
-    if (this.neighbours.delete(neighbour)) this.board.forget(neighbour)
+    if (this.#neighbours.delete(neighbour)) this.#board.forget(neighbour)
   }
 
   hear(aside: Aside, from: Neighbour): void {
     if (aside.type !== 'presence') return
-    this.board.hear(
-      aside.updates.filter(({ id }) => id !== this.id),
+    this.#board.hear(
+      aside.updates.filter(({ id }) => id !== this.#id),
       from,
     )
   }
 
   close(): void {
     this.setActive(false)
-    this.board.close()
+    this.#board.close()
   }
 }

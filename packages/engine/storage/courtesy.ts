@@ -9,45 +9,51 @@ const RENEW_MS = 300
  * busy tab. It asks the others to wait. The request lapses, so a frozen tab blocks nobody for long.
  */
 export class Courtesy {
-  private readonly host: Host
-  private readonly tabs: Tabs
-  private askedAt: number | undefined
-  private held: { by: string; over: Promise<void>; end(): void; cancel(): void } | undefined
+  readonly #host: Host
+  readonly #tabs: Tabs
+  #askedAt: number | undefined
+  #held: { by: string; over: Promise<void>; end(): void; cancel(): void } | undefined
 
   constructor(host: Host, tabs: Tabs) {
-    this.host = host
-    this.tabs = tabs
+    this.#host = host
+    this.#tabs = tabs
     tabs.on('hold', (_, by) => {
-      if (this.held?.by !== by) this.release()
-      this.held?.cancel()
+      if (this.#held?.by !== by) this.release()
+      this.#held?.cancel()
       let end!: () => void
       const over = new Promise<void>((resolve) => (end = resolve))
-      this.held = { by, over, end, ...this.held, cancel: host.after(HOLD_MS, () => this.release()) }
+      this.#held = {
+        by,
+        over,
+        end,
+        ...this.#held,
+        cancel: host.after(HOLD_MS, () => this.release()),
+      }
     })
-    tabs.on('entry', (_, by) => this.held?.by === by && this.release())
+    tabs.on('entry', (_, by) => this.#held?.by === by && this.release())
   }
 
   /** Call often during a long commit. */
   ask(): void {
-    const now = this.host.now()
-    if (this.askedAt !== undefined && Math.abs(now - this.askedAt) < RENEW_MS) return
-    this.askedAt = now
-    this.tabs.post({ type: 'hold' })
+    const now = this.#host.now()
+    if (this.#askedAt !== undefined && Math.abs(now - this.#askedAt) < RENEW_MS) return
+    this.#askedAt = now
+    this.#tabs.post({ type: 'hold' })
   }
 
   done(): void {
-    this.askedAt = undefined
+    this.#askedAt = undefined
   }
 
   /** Of two tabs that both ask, the one with the lower id goes first. */
   turn(): Promise<void> | undefined {
-    const first = this.askedAt !== undefined && this.held && this.tabs.self < this.held.by
-    return first ? undefined : this.held?.over
+    const first = this.#askedAt !== undefined && this.#held && this.#tabs.self < this.#held.by
+    return first ? undefined : this.#held?.over
   }
 
   release(): void {
-    this.held?.cancel()
-    this.held?.end()
-    this.held = undefined
+    this.#held?.cancel()
+    this.#held?.end()
+    this.#held = undefined
   }
 }

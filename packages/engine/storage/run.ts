@@ -58,38 +58,38 @@ export function pageVersionsOf(cache: PageCache, run: Run): Promise<VClock[]> {
 }
 
 export class IndexWriter {
-  private readonly scratch: Scratch
-  private readonly indexes: { definition: IndexDefinition; entries: string[]; files: FileRef[] }[]
+  readonly #scratch: Scratch
+  readonly #indexes: { definition: IndexDefinition; entries: string[]; files: FileRef[] }[]
 
   constructor(scratch: Scratch, definitions: readonly IndexDefinition[]) {
-    this.scratch = scratch
-    this.indexes = definitions.map((definition) => ({ definition, entries: [], files: [] }))
+    this.#scratch = scratch
+    this.#indexes = definitions.map((definition) => ({ definition, entries: [], files: [] }))
   }
 
   add(cell: Cell): void {
-    for (let at = 0; at < this.indexes.length; at++) {
-      const index = this.indexes[at]!
+    for (let at = 0; at < this.#indexes.length; at++) {
+      const index = this.#indexes[at]!
       const { range, entryOf } = index.definition
       const entry = cell.entries
         ? cell.entries[at]
         : cell.key.startsWith(range.from)
           ? entryOf(cell)
           : undefined
-      if (entry !== undefined && index.entries.push(entry) >= this.scratch.tuning.indexChunk) {
+      if (entry !== undefined && index.entries.push(entry) >= this.#scratch.tuning.indexChunk) {
         this.#writeChunk(index)
       }
     }
   }
 
   finish(): Run['indexes'] {
-    for (const index of this.indexes) if (index.entries.length) this.#writeChunk(index)
+    for (const index of this.#indexes) if (index.entries.length) this.#writeChunk(index)
     return Object.fromEntries(
-      this.indexes.map((index) => [index.definition.signature, index.files]),
+      this.#indexes.map((index) => [index.definition.signature, index.files]),
     )
   }
 
   #writeChunk(index: { entries: string[]; files: FileRef[] }): void {
-    const file = new FileWriter(this.scratch)
+    const file = new FileWriter(this.#scratch)
     for (const entry of index.entries.sort()) file.add(entry, '')
     index.files.push(file.finish())
     index.entries = []

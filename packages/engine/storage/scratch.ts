@@ -11,68 +11,68 @@ export function ageOfFile(id: string, now: number): number {
 /** New files that nothing refers to yet. Their pages go to storage in large batches. */
 export class Scratch {
   readonly tuning: Tuning
-  private readonly storage: () => Storage
-  private readonly host: Host
-  private readonly files: string[] = []
-  private pending = new Map<string, string>()
-  private pendingBytes = 0
-  private writing: Promise<void> | undefined
+  readonly #storage: () => Storage
+  readonly #host: Host
+  readonly #files: string[] = []
+  #pending = new Map<string, string>()
+  #pendingBytes = 0
+  #writing: Promise<void> | undefined
 
   constructor(storage: () => Storage, host: Host, tuning: Tuning) {
-    this.storage = storage
-    this.host = host
+    this.#storage = storage
+    this.#host = host
     this.tuning = tuning
   }
 
   newFile(): string {
-    const id = `${Math.max(0, Math.floor(this.host.now())).toString(36)}.${randomName(this.host, 8)}`
-    this.files.push(id)
+    const id = `${Math.max(0, Math.floor(this.#host.now())).toString(36)}.${randomName(this.#host, 8)}`
+    this.#files.push(id)
     return id
   }
 
   /** Returns the bytes that the page takes. */
   put(key: string, text: string): number {
     const sealed = seal(text)
-    this.pending.set(key, sealed)
-    this.pendingBytes += sealed.length
+    this.#pending.set(key, sealed)
+    this.#pendingBytes += sealed.length
     return sealed.length
   }
 
   /** Call between steps of a long task. Storage is kept a batch ahead, so that it never waits. */
   async breathe(): Promise<void> {
-    if (this.pendingBytes < this.tuning.spillBytes / 4) return
-    const previous = this.writing
-    this.writing = this.storage().writePages(this.#take())
-    this.writing.catch(() => {})
+    if (this.#pendingBytes < this.tuning.spillBytes / 4) return
+    const previous = this.#writing
+    this.#writing = this.#storage().writePages(this.#take())
+    this.#writing.catch(() => {})
     await previous
   }
 
   /** The pages not yet stored, which the caller stores, once all the others are. */
   async rest(): Promise<PageBatch> {
-    await this.writing
+    await this.#writing
     return this.#take()
   }
 
   async storeRest(): Promise<void> {
-    await this.storage().writePages(await this.rest())
+    await this.#storage().writePages(await this.rest())
   }
 
   /** Only for files that no commit can refer to. What this fails to delete, a sweep finds. */
   async discard(): Promise<void> {
-    const files = this.files.splice(0)
+    const files = this.#files.splice(0)
     if (!files.length) return
     try {
       await this.rest().catch(() => {})
-      await this.storage().remove(files, 0)
+      await this.#storage().remove(files, 0)
     } catch {
       // Left to the sweep.
     }
   }
 
   #take(): PageBatch {
-    const pages = this.pending
-    this.pending = new Map()
-    this.pendingBytes = 0
+    const pages = this.#pending
+    this.#pending = new Map()
+    this.#pendingBytes = 0
     return pages
   }
 }

@@ -35,41 +35,41 @@ export function detached(text: string): string {
 
 export class FileWriter {
   readonly ref: FileRef
-  private readonly scratch: Scratch
-  private readonly firstKeys: string[] = []
-  private parts: string[] = []
-  private size = 0
+  readonly #scratch: Scratch
+  readonly #firstKeys: string[] = []
+  #parts: string[] = []
+  #size = 0
 
   constructor(scratch: Scratch) {
-    this.scratch = scratch
+    this.#scratch = scratch
     this.ref = { id: scratch.newFile(), pages: 0, lines: 0, bytes: 0 }
   }
 
   /** Keys ascend, and neither part holds a newline. The line goes on page `ref.pages`. */
   add(key: string, text: string): void {
-    if (this.size >= this.scratch.tuning.pageBytes) this.#endPage()
-    if (!this.size) this.firstKeys.push(detached(key))
-    this.parts.push('\n', key, '\t', text)
-    this.size += key.length + text.length + 2
+    if (this.#size >= this.#scratch.tuning.pageBytes) this.#endPage()
+    if (!this.#size) this.#firstKeys.push(detached(key))
+    this.#parts.push('\n', key, '\t', text)
+    this.#size += key.length + text.length + 2
     this.ref.lines++
   }
 
   /** Adds a page that is not made of lines. */
   attach(name: string, text: string): void {
-    this.ref.bytes += this.scratch.put(`${this.ref.id}/${name}`, text)
+    this.ref.bytes += this.#scratch.put(`${this.ref.id}/${name}`, text)
   }
 
   finish(): FileRef {
-    if (this.size) this.#endPage()
-    if (this.ref.pages > 1) this.attach('keys', this.firstKeys.join('\n'))
+    if (this.#size) this.#endPage()
+    if (this.ref.pages > 1) this.attach('keys', this.#firstKeys.join('\n'))
     return this.ref
   }
 
   #endPage(): void {
-    this.parts.push('\n')
-    this.attach(String(this.ref.pages++), this.parts.join(''))
-    this.parts = []
-    this.size = 0
+    this.#parts.push('\n')
+    this.attach(String(this.ref.pages++), this.#parts.join(''))
+    this.#parts = []
+    this.#size = 0
   }
 }
 

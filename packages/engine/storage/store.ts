@@ -52,54 +52,54 @@ export class Store {
   readonly tuning: Tuning
   /** Set once `open` has resolved. */
   state!: State
-  private readonly platform: Platform
-  private readonly tabs: Tabs
-  private readonly options: StoreOptions
-  private readonly cache: PageCache
-  private readonly courtesy: Courtesy
-  private readonly hints = new Map<number, { database: string; text?: string }>()
-  private connection: Storage | undefined
+  readonly #platform: Platform
+  readonly #tabs: Tabs
+  readonly #options: StoreOptions
+  readonly #cache: PageCache
+  readonly #courtesy: Courtesy
+  readonly #hints = new Map<number, { database: string; text?: string }>()
+  #connection: Storage | undefined
   /** What the log gained, as read when the connection was going. */
-  private lastEntries: Promise<Logged[]> | undefined
-  private queue: Promise<unknown> = Promise.resolve()
-  private hintsQueued = false
-  private durable = 0
-  private closed = false
+  #lastEntries: Promise<Logged[]> | undefined
+  #queue: Promise<unknown> = Promise.resolve()
+  #hintsQueued = false
+  #durable = 0
+  #closed = false
 
   constructor(platform: Platform, tabs: Tabs, options: StoreOptions) {
-    this.platform = platform
-    this.tabs = tabs
-    this.options = options
+    this.#platform = platform
+    this.#tabs = tabs
+    this.#options = options
     this.tuning = { ...DEFAULT_TUNING, ...platform.tuning }
-    this.cache = new PageCache(() => this.storage, this.tuning.cacheBytes)
-    this.courtesy = new Courtesy(platform.host, tabs)
+    this.#cache = new PageCache(() => this.storage, this.tuning.cacheBytes)
+    this.#courtesy = new Courtesy(platform.host, tabs)
     tabs.on('entry', ({ position, ...hint }) => {
-      if (this.hints.size < MAX_HINTS) this.hints.set(position, hint)
-      if (this.hintsQueued) return
-      this.hintsQueued = true
+      if (this.#hints.size < MAX_HINTS) this.#hints.set(position, hint)
+      if (this.#hintsQueued) return
+      this.#hintsQueued = true
       this.quietly(async () => {
-        this.hintsQueued = false
+        this.#hintsQueued = false
         this.#takeHints()
-        if (this.hints.size) await this.catchUp()
+        if (this.#hints.size) await this.catchUp()
       })
     })
   }
 
   get tab(): string {
-    return this.tabs.self
+    return this.#tabs.self
   }
 
   get keepsResults(): boolean {
-    return !!this.connection?.keepResults
+    return !!this.#connection?.keepResults
   }
 
   get storage(): Storage {
-    if (this.connection) return this.connection
-    throw this.closed ? closedError() : new StorageFault('the connection was closed')
+    if (this.#connection) return this.#connection
+    throw this.#closed ? closedError() : new StorageFault('the connection was closed')
   }
 
   newScratch(): Scratch {
-    return new Scratch(() => this.storage, this.platform.host, this.tuning)
+    return new Scratch(() => this.storage, this.#platform.host, this.tuning)
   }
 
   /** Runs `task` in its turn, and again if storage has to be reopened or has moved on under it. */
@@ -109,8 +109,8 @@ export class Store {
 
   /** For a task that does its own `attempt` or `commit`. */
   inTurn<T>(task: () => Promise<T>): Promise<T> {
-    const result = this.queue.then(() => this.options.around(task))
-    this.queue = result.catch(() => {})
+    const result = this.#queue.then(() => this.#options.around(task))
+    this.#queue = result.catch(() => {})
     return result
   }
 
@@ -130,32 +130,32 @@ export class Store {
   /** Makes all that this tab has seen survive a power cut. Needs no turn. */
   async flush(): Promise<void> {
     const { position } = this.state
-    if (this.durable >= position) return
+    if (this.#durable >= position) return
     await this.storage.flush()
-    this.durable = position
+    this.#durable = position
   }
 
   close(): void {
-    this.closed = true
-    this.courtesy.release()
+    this.#closed = true
+    this.#courtesy.release()
     this.#disconnect()
   }
 
   /** Within a turn only. */
   async attempt<T>(task: () => Promise<T>): Promise<T> {
     for (let faults = 0; ;) {
-      if (this.closed) throw closedError()
+      if (this.#closed) throw closedError()
       try {
-        if (!this.connection) await this.#connect()
+        if (!this.#connection) await this.#connect()
         return await task()
       } catch (error) {
         if (error instanceof Damage && error.file && (await this.#mend(error.file))) continue
         if (!(error instanceof StorageFault)) throw error
         this.#disconnect()
         const wait = RETRY_MS[faults++]
-        if (wait === undefined) this.options.failing(error)
+        if (wait === undefined) this.#options.failing(error)
         if (wait === undefined) throw error
-        await new Promise<void>((resume) => this.platform.host.after(wait, resume))
+        await new Promise<void>((resume) => this.#platform.host.after(wait, resume))
       }
     }
   }
@@ -175,7 +175,7 @@ export class Store {
     const rows = await this.storage.readLog(this.state.position)
     // Hints may bridge a trimming, and keep its events from being lost.
     this.#takeHints()
-    this.hints.clear()
+    this.#hints.clear()
     const { position } = this.state
     const entries = entriesAfter(
       position,
@@ -186,11 +186,11 @@ export class Store {
   }
 
   async #swap<T>(build: (tx: Transaction) => T | Promise<T>): Promise<T> {
-    const { indexes, offline } = this.options
-    const holdOthers = (): void => this.courtesy.ask()
+    const { indexes, offline } = this.#options
+    const holdOthers = (): void => this.#courtesy.ask()
     for (let round = 0; ; round++) {
       if (round > 2) holdOthers()
-      await this.courtesy.turn()
+      await this.#courtesy.turn()
       this.#takeHints()
       if (this.state.meta.destroyed) throw closedError()
       const scratch = this.newScratch()
@@ -207,7 +207,7 @@ export class Store {
         const { entry, cells } = await tx.build()
         const [position, text] = [tx.base.position + 1, encodeEntry(entry)]
         const pages = await scratch.rest()
-        await this.courtesy.turn()
+        await this.#courtesy.turn()
         mayHaveLanded = true
         if ((mayHaveLanded = await this.storage.append(position, text, pages))) {
           await this.#landed({ position, bytes: text.length, entry, cells }, text, tx.relayed)
@@ -217,10 +217,10 @@ export class Store {
       } catch (error) {
         if ((error as TidemarkError).code !== 'quota') throw error
         mayHaveLanded = false
-        this.options.failing(error as TidemarkError)
+        this.#options.failing(error as TidemarkError)
         throw error
       } finally {
-        this.courtesy.done()
+        this.#courtesy.done()
         if (!mayHaveLanded) await scratch.discard()
       }
     }
@@ -229,18 +229,18 @@ export class Store {
   async #landed(logged: Logged, text: string, relayed: readonly Write[]): Promise<void> {
     const { position, entry } = logged
     const database = this.state.meta.id
-    this.tabs.post({
+    this.#tabs.post({
       type: 'entry',
       database,
       position,
       text: text.length < MAX_HINT_BYTES ? text : undefined,
     })
-    if (this.options.durability === 'strict') this.durable = position
-    this.options.failing(undefined)
+    if (this.#options.durability === 'strict') this.#durable = position
+    this.#options.failing(undefined)
     const unused = this.#advance([logged], false, relayed)
     // What this fails to delete, the next checkpoint or a sweep does.
     if (unused.length || isCheckpoint(entry)) {
-      await this.connection?.remove(unused, isCheckpoint(entry) ? position : 0).catch(() => {})
+      await this.#connection?.remove(unused, isCheckpoint(entry) ? position : 0).catch(() => {})
     }
   }
 
@@ -254,9 +254,9 @@ export class Store {
         filesOf({ ...state, runs: state.records.runs }).map(({ id }) => id)
       for (const id of idsOf(before)) unused.add(id)
       for (const id of idsOf(after)) unused.delete(id)
-      this.cache.forget(unused)
+      this.#cache.forget(unused)
     }
-    this.options.advanced({
+    this.#options.advanced({
       before,
       after,
       entries,
@@ -268,12 +268,12 @@ export class Store {
   }
 
   #takeHints(): void {
-    for (let hint; (hint = this.hints.get(this.state.position + 1))?.text;) {
+    for (let hint; (hint = this.#hints.get(this.state.position + 1))?.text;) {
       if (hint.database !== this.state.meta.id) break
       this.#advance([decodeEntry({ position: this.state.position + 1, text: hint.text })], false)
     }
-    for (const position of this.hints.keys()) {
-      if (position <= this.state.position) this.hints.delete(position)
+    for (const position of this.#hints.keys()) {
+      if (position <= this.state.position) this.#hints.delete(position)
     }
   }
 
@@ -283,61 +283,61 @@ export class Store {
   }
 
   #disconnect(): void {
-    this.connection?.close()
-    this.connection = undefined
+    this.#connection?.close()
+    this.#connection = undefined
   }
 
   /** The connection is going. The log's last entry tells a `destroy` from an eviction. */
   #lost(storage: Storage | undefined): void {
-    if (!storage || storage !== this.connection) return
+    if (!storage || storage !== this.#connection) return
     const { position } = this.state ?? { position: 0 }
-    this.lastEntries = storage
+    this.#lastEntries = storage
       .readLog(position)
       .then((rows) => entriesAfter(position, rows))
       .catch(() => [])
-    this.connection = undefined
+    this.#connection = undefined
     this.quietly(async () => {})
   }
 
   /** Opening a database that was destroyed would make it again. */
   async #heedDestroy(): Promise<void> {
-    const entries = await this.lastEntries
-    this.lastEntries = undefined
+    const entries = await this.#lastEntries
+    this.#lastEntries = undefined
     if (entries?.length && replay(this.state, entries).meta.destroyed) this.#advance(entries, true)
     else this.#takeHints()
-    if (this.closed) throw closedError()
+    if (this.#closed) throw closedError()
   }
 
   async #connect(): Promise<void> {
     if (this.state) await this.#heedDestroy()
 
-    const { name, durability } = this.options
-    const onLost = (): void => this.#lost(this.connection)
+    const { name, durability } = this.#options
+    const onLost = (): void => this.#lost(this.#connection)
     const open = (): Promise<Storage> =>
       openWithinDeadline(
-        this.platform.openStorage,
+        this.#platform.openStorage,
         { name, durability, onLost },
-        this.platform.host,
+        this.#platform.host,
       )
     const storage = await open()
     try {
       for (;;) {
-        if (this.closed) throw closedError()
+        if (this.#closed) throw closedError()
         const entries = entriesAfter(0, await storage.readLog(0))
         const first = entries[0]
         if (!first) {
-          await storage.append(1, encodeEntry(this.options.create()), new Map())
+          await storage.append(1, encodeEntry(this.#options.create()), new Map())
           continue
         }
-        const base = stateOf(first.entry as Checkpoint, first.position, this.cache)
+        const base = stateOf(first.entry as Checkpoint, first.position, this.#cache)
         if (base.meta.destroyed && base.meta.id !== this.state?.meta.id) {
           // A destroy that was cut short. The name is free for a new database.
           const fresh = first.position + 1
-          await storage.append(fresh, encodeEntry(this.options.create()), new Map())
+          await storage.append(fresh, encodeEntry(this.#options.create()), new Map())
           continue
         }
-        this.connection = storage
-        this.durable = 0
+        this.#connection = storage
+        this.#durable = 0
         if (!this.state) this.state = replay(base, entries)
         else this.#advance(entries, true)
         return

@@ -15,27 +15,27 @@ export const TOMBSTONE_MS = 30 * 24 * 60 * 60 * 1000
 export class TombstoneSweep {
   /** Covers the tombstones dropped. */
   readonly forgotten = new VClock()
-  private readonly meta: Meta
-  private readonly clock: VClock
-  private readonly peers: VClock[]
-  private readonly now: number
+  readonly #meta: Meta
+  readonly #clock: VClock
+  readonly #peers: VClock[]
+  readonly #now: number
 
   constructor({ meta, ledger }: State, now: number, regardlessOfPeers: boolean) {
-    this.meta = meta
-    this.clock = clockOf(ledger)
-    this.now = now
-    this.peers = Object.values(meta.peers)
+    this.#meta = meta
+    this.#clock = clockOf(ledger)
+    this.#now = now
+    this.#peers = Object.values(meta.peers)
       .filter(({ seen }) => !regardlessOfPeers && now - seen < TOMBSTONE_MS)
       .map(({ clock }) => VClock.from(clock))
   }
 
   isOld(endedAt: number): boolean {
-    return this.now - endedAt > TOMBSTONE_MS
+    return this.#now - endedAt > TOMBSTONE_MS
   }
 
   canDrop(version: VClock, endedAt: number): boolean {
-    if (!this.clock.covers(version) || isUnconfirmed(version, this.meta)) return false
-    return this.isOld(endedAt) || this.peers.every((peer) => peer.covers(version))
+    if (!this.#clock.covers(version) || isUnconfirmed(version, this.#meta)) return false
+    return this.isOld(endedAt) || this.#peers.every((peer) => peer.covers(version))
   }
 
   /** Only for a merge of every run, since a dropped cell hides no older one. */

@@ -23,21 +23,21 @@ type Scalars = Record<string, Scalar>
  */
 export class BulkInsert {
   length = 0
-  private readonly catalog: Catalog
-  private readonly indexes: readonly IndexDefinition[]
-  private readonly texts: string[] = []
-  private prepared: Prepared[] | undefined = []
+  readonly #catalog: Catalog
+  readonly #indexes: readonly IndexDefinition[]
+  readonly #texts: string[] = []
+  #prepared: Prepared[] | undefined = []
 
   constructor(catalog: Catalog, indexes: readonly IndexDefinition[]) {
-    this.catalog = catalog
-    this.indexes = indexes
+    this.#catalog = catalog
+    this.#indexes = indexes
   }
 
   /** Takes the JSON of some operations. */
   add(json: string): void {
     if ((this.length += json.length) > LIMITS.writeBytes) return
-    this.texts.push(json)
-    if (!this.prepared) return
+    this.#texts.push(json)
+    if (!this.#prepared) return
     const operations = JSON.parse(json) as Operation[]
     const lines = json.split('\n')
     for (const [index, operation] of operations.entries()) {
@@ -45,20 +45,20 @@ export class BulkInsert {
         operation,
         lines.length === operations.length ? lines[index] : undefined,
       )
-      if (!record) return void (this.prepared = undefined)
-      this.prepared.push(record)
+      if (!record) return void (this.#prepared = undefined)
+      this.#prepared.push(record)
     }
   }
 
   operations(): Operation[] {
-    return this.texts.flatMap((json) => JSON.parse(json) as Operation[])
+    return this.#texts.flatMap((json) => JSON.parse(json) as Operation[])
   }
 
   /** What the general path would give, in key order. Undefined unless every id is a new one. */
   async effects(tx: Transaction, time: number): Promise<Effect[] | undefined> {
     // Beyond this, only counting bytes tells whether the write is within its limit.
     const records =
-      this.length * 3 > LIMITS.writeBytes && this.texts.some(isWide) ? undefined : this.prepared
+      this.length * 3 > LIMITS.writeBytes && this.#texts.some(isWide) ? undefined : this.#prepared
     if (!records) return undefined
     tx.context.holdOthers()
     const textOf = plainRecordOf({
@@ -84,7 +84,7 @@ export class BulkInsert {
     { type, collection: name, id, edits = {}, defaults, ifLocal, flags, time }: Operation,
     line: string | undefined,
   ): Prepared | undefined {
-    const collection = this.catalog.collections.find((known) => known.name === name)
+    const collection = this.#catalog.collections.find((known) => known.name === name)
     if (
       type !== 'insert' ||
       ifLocal ||
@@ -107,8 +107,8 @@ export class BulkInsert {
         ? encodePlainFields(edits as Scalars, defaults as Scalars | undefined)
         : line!.slice(at + EDITS.length, -2)
     const shown: Cell = { key, text: fields, row: undefined }
-    this.catalog.rowOf(shown, { fields: values })
-    const entries = this.indexes.map((index) =>
+    this.#catalog.rowOf(shown, { fields: values })
+    const entries = this.#indexes.map((index) =>
       index.range === collection.range ? index.entryOf(shown) : undefined,
     )
     return { key, text: '', row: undefined, entries, summary: undefined, fields }

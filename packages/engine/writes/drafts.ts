@@ -15,19 +15,19 @@ interface Draft {
 
 /** Operations that are not yet written, read as if they were applied to the live records. */
 export class Drafts {
-  private readonly catalog: Catalog
-  private readonly host: Host
-  private readonly drafts = new Map<number, Draft>()
+  readonly #catalog: Catalog
+  readonly #host: Host
+  readonly #drafts = new Map<number, Draft>()
 
   constructor(catalog: Catalog, host: Host) {
-    this.catalog = catalog
-    this.host = host
+    this.#catalog = catalog
+    this.#host = host
   }
 
   /** Adds all of the operations, or none. */
   async edit(state: State, id: number, operations: readonly Operation[]): Promise<void> {
     const view = await this.view(state, id)
-    const draft = this.drafts.get(id) ?? { operations: new Map<string, Operation[]>() }
+    const draft = this.#drafts.get(id) ?? { operations: new Map<string, Operation[]>() }
     const added = new Map<string, Operation[]>()
     for (const operation of operations) {
       const key = recordKey(operation.collection, operation.id)
@@ -41,15 +41,15 @@ export class Drafts {
       (cell, at) => cell ?? { key: keys[at]!, text: '' },
     )
     draft.view = { on: state, records: view.with([...live, ...effects.map(({ cell }) => cell)]) }
-    this.drafts.set(id, draft)
+    this.#drafts.set(id, draft)
   }
 
   discard(id: number): void {
-    this.drafts.delete(id)
+    this.#drafts.delete(id)
   }
 
   async view(state: State, id: number | undefined): Promise<Snapshot> {
-    const draft = id === undefined ? undefined : this.drafts.get(id)
+    const draft = id === undefined ? undefined : this.#drafts.get(id)
     if (!draft) return state.records
     if (draft.view?.on === state) return draft.view.records
     const effects = await Promise.all(
@@ -66,7 +66,7 @@ export class Drafts {
   }
 
   #effects({ meta, records }: State, operations: readonly Operation[]): Promise<Effect[]> {
-    const author = { writer: currentWriter(meta), n: meta.n + 1, time: this.host.now() }
-    return effectsOf(this.catalog, (keys) => records.get(keys), operations, author)
+    const author = { writer: currentWriter(meta), n: meta.n + 1, time: this.#host.now() }
+    return effectsOf(this.#catalog, (keys) => records.get(keys), operations, author)
   }
 }

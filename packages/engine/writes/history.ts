@@ -17,13 +17,13 @@ const MAX_BYTES = 16 * 1024 * 1024
 
 /** This tab's last writes, in memory, for undo and redo. Each is undone by a new write. */
 export class History {
-  private readonly stacks: Record<Direction, Moment[]> = { undo: [], redo: [] }
+  readonly #stacks: Record<Direction, Moment[]> = { undo: [], redo: [] }
 
   /** Notes a write: one of the app's own, or one that travelled in a `direction`. */
   record(n: number, effects: readonly Effect[], direction?: Direction): void {
     if (!effects.length) return
-    if (!direction) this.stacks.redo = []
-    const stack = this.stacks[direction === 'undo' ? 'redo' : 'undo']
+    if (!direction) this.#stacks.redo = []
+    const stack = this.#stacks[direction === 'undo' ? 'redo' : 'undo']
     let bytes = 0
     for (const { before, cell } of effects) {
       if ((bytes += before.length + cell.text.length) > MAX_BYTES) return void stack.splice(0)
@@ -35,7 +35,7 @@ export class History {
   }
 
   last(direction: Direction): Moment | undefined {
-    return this.stacks[direction].at(-1)
+    return this.#stacks[direction].at(-1)
   }
 
   /**
@@ -43,7 +43,7 @@ export class History {
    * the refused values back, so the history now starts after the last of those.
    */
   refuse(n: number): void {
-    const stacks = Object.values(this.stacks)
+    const stacks = Object.values(this.#stacks)
     const refused = stacks.flat().find((moment) => moment.n === n)
     const keys = new Set(refused?.records.map(({ key }) => key))
     const buildsOn = (moment: Moment): boolean =>
@@ -55,7 +55,7 @@ export class History {
   /** Drops a write that has been undone; or without `n`, all of them. */
   forget(n?: number): void {
     for (const direction of ['undo', 'redo'] as const) {
-      this.stacks[direction] = this.stacks[direction].filter(
+      this.#stacks[direction] = this.#stacks[direction].filter(
         (moment) => n !== undefined && moment.n !== n,
       )
     }

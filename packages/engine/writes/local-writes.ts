@@ -25,16 +25,16 @@ export type Outcome =
 
 /** Saves this tab's writes. Those that wait together share one commit, and fail one by one. */
 export class LocalWrites {
-  private readonly store: Store
-  private readonly catalog: Catalog
-  private readonly host: Host
+  readonly #store: Store
+  readonly #catalog: Catalog
+  readonly #host: Host
   /** Whether this engine has begun a tag. Until then, the stored one may be a copy's too. */
-  private tagged = false
+  #tagged = false
 
   constructor(store: Store, catalog: Catalog, host: Host) {
-    this.store = store
-    this.catalog = catalog
-    this.host = host
+    this.#store = store
+    this.#catalog = catalog
+    this.#host = host
   }
 
   /** Within a turn. */
@@ -43,7 +43,7 @@ export class LocalWrites {
     const tried = new Map<Request, Outcome>()
     let wrote = false
     try {
-      const outcomes = await this.store.commit(async (tx) => {
+      const outcomes = await this.#store.commit(async (tx) => {
         const results: Outcome[] = []
         tx.note.tab = requests[0]!.tab
         for (const request of requests) {
@@ -58,7 +58,7 @@ export class LocalWrites {
         wrote = tx.meta.n > tx.base.meta.n
         return results
       })
-      this.tagged ||= wrote
+      this.#tagged ||= wrote
       return outcomes
     } catch (error) {
       return requests.map(() => ({ error }))
@@ -67,11 +67,11 @@ export class LocalWrites {
 
   /** Storage may have been replaced by an earlier copy of itself. */
   forgetTag(): void {
-    this.tagged = false
+    this.#tagged = false
   }
 
   #add(tx: Transaction, effects: readonly Effect[], { tab, time }: Request): void {
-    if (tab !== this.store.tab) {
+    if (tab !== this.#store.tab) {
       // Copies of a profile each find what a closed tab left behind. Under a tag that follows from
       // the write and its place, they make one write of it, and not two.
       const place = [tagAt(tx.ledger.get(currentWriter(tx.meta)), tx.meta.n), tab]
@@ -82,8 +82,8 @@ export class LocalWrites {
       tx.update({ tag: null })
       return stageWrite(tx, effects, tag, time)
     }
-    const begun = this.tagged || tx.meta.tag !== tx.base.meta.tag
-    if (!begun || !tx.meta.tag) tx.update({ tag: randomName(this.host, TAG_LENGTH) })
+    const begun = this.#tagged || tx.meta.tag !== tx.base.meta.tag
+    if (!begun || !tx.meta.tag) tx.update({ tag: randomName(this.#host, TAG_LENGTH) })
     stageWrite(tx, effects, tx.meta.tag!, time)
   }
 
@@ -95,7 +95,7 @@ export class LocalWrites {
         (shortCut && (await shortCut(tx))) ??
         (await nextEffects(
           tx,
-          this.catalog,
+          this.#catalog,
           typeof operations === 'function' ? await operations(tx) : operations,
           time,
         ))

@@ -35,7 +35,7 @@ describe('authentication', () => {
     })
   })
 
-  test('when a token expires a fresh one is asked for, and a refresh that throws loses nothing', async () => {
+  test('when a token expires a fresh one is asked for, and a refresh that throws loses nothing (N8)', async () => {
     const ends = { first: Date.now() + 1500, fresh: Infinity }
     const server = await serve({
       authenticate: ({ token }) => ({ user: 'one', access: 'write', expiresAt: ends[token] }),
@@ -149,7 +149,7 @@ describe('authentication', () => {
 describe('authorization', () => {
   const noBad = ({ after }) => after?.title !== 'bad' || 'No bad titles.'
 
-  test('the second of three queued writes is refused, and the others sync', async () => {
+  test('the second of three queued writes is refused, and the others sync (N9)', async () => {
     const [server, storage] = [
       await serve({ authenticate: byName, authorize: noBad }),
       temporary('device.db'),

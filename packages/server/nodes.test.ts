@@ -22,13 +22,13 @@ describe('when notes go astray', () => {
     return { store, nodes, a, b, held }
   }
 
-  test('notes in reverse skip no write', async () => {
+  test('notes in reverse skip no write (N12)', async () => {
     const { b, held } = await withHeldNotes()
     for (const deliver of held.toReversed()) deliver()
     await shows(b, ['1', '2', '3'])
   })
 
-  test('lost notes are made up for by polling', async () => {
+  test('lost notes are made up for by polling (N12)', async () => {
     await shows((await withHeldNotes()).b, ['1', '2', '3'])
   })
 

@@ -16,7 +16,7 @@ describe.each(ROUTES)('%s', (_, route) => {
   test.each([
     ['ahead', YEAR],
     ['behind', -YEAR],
-  ])('a clock that is a year %s loses no write, and drags no other clock', async (_, skew) => {
+  ])('a clock that is a year %s loses no write, and drags no other clock (N3)', async (_, skew) => {
     const { a, b, network, apart } = pair(schema, route)
     const [here, there] = [a.collections.notes, b.collections.notes]
     const reports = [heard(a, 'clock-skew'), heard(b, 'clock-skew')]

@@ -1,43 +1,16 @@
+import { randomBytes } from 'node:crypto'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
-import { collection, defineSchema, field, op, type Transport } from '../../client/node.js'
+import { collection, defineSchema, field, op } from '../../client/node.js'
 import { systemHost } from '../../model/index.js'
 import { Hub, memoryStore } from '../../server/internal.js'
 import { streamCompression } from '../../sync/index.js'
 import { emptyDisk } from '../../engine/index.js'
 import { SERVER, Switchboard } from '../switchboard.js'
-import { closing, device, failure, follow, MINUTE, serve, times, until } from './rig.js'
+import { closing, device, failure, follow, MINUTE, serve, tapped, times, until } from './rig.js'
 
 const schema = defineSchema({
   notes: collection({ text: field.string().default(''), votes: field.counter() }),
 })
-
-/** Passes what a transport receives through `hear`, which may wait or throw to cut the link. */
-function tapped(
-  transport: Transport,
-  hear: (frame: Uint8Array) => Promise<Uint8Array | undefined>,
-): Transport {
-  return {
-    ...transport,
-    connect: (context) =>
-      transport.connect({
-        ...context,
-        accept(link) {
-          const reader = link.readable.getReader()
-          const readable = new ReadableStream<Uint8Array>({
-            async pull(controller) {
-              for (let passed; !passed;) {
-                const { value } = await reader.read()
-                if (!value) return controller.close()
-                if ((passed = await hear(value))) controller.enqueue(passed)
-              }
-            },
-            cancel: () => reader.cancel(),
-          })
-          context.accept({ ...link, readable })
-        },
-      }),
-  }
-}
 
 describe('on fake timers', () => {
   /** A server in this process, so that it shares the timers. */
@@ -71,7 +44,7 @@ describe('on fake timers', () => {
     return { server, transport: board.server('device', after) }
   }
 
-  test('a link that goes silent with an acknowledgement on it is dialled again, and then only beats', async () => {
+  test('a link that goes silent with an acknowledgement on it is dialled again, and then only beats (N6)', async () => {
     const { server, transport } = started()
     let [silent, frames] = [0, [] as number[]]
     const hear = async (frame: Uint8Array) =>
@@ -92,7 +65,7 @@ describe('on fake timers', () => {
     expect((await b.collections.notes.get('x'))?.votes).toBe(1)
   })
 
-  test('a server that drops every link gets a jittered back-off, until a healthy exchange', async () => {
+  test('a server that drops every link gets a jittered back-off, until a healthy exchange (N7)', async () => {
     const { server, transport } = started()
     server.drops = true
     const db = device(schema, { sync: [transport] })
@@ -111,7 +84,7 @@ describe('on fake timers', () => {
     expect(server.dials.length).toBe(length + 1)
   })
 
-  test('a server of another version is not dialled again, and the writes stay', async () => {
+  test('a server of another version is not dialled again, and the writes stay (N7)', async () => {
     const { server, transport } = started()
     const later = async (frame: Uint8Array) =>
       Buffer.from(
@@ -162,3 +135,30 @@ test('a first sync that is interrupted shows progress, allows writes, and resume
   await source.sync.settled()
   expect(await source.collections.notes.get('local')).not.toBeNull()
 }, 120_000)
+
+test('a 2 MB value crosses a link that breaks on a message over 256 KiB (N11)', async () => {
+  const LIMIT = 256 * 1024
+  const [up, down] = times(
+    2,
+    () =>
+      new TransformStream({
+        transform: (frame, controller) =>
+          frame.length > LIMIT
+            ? controller.error(new Error('too large'))
+            : controller.enqueue(frame),
+      }),
+  )
+  const [a, b] = [
+    [up, down],
+    [down, up],
+  ].map(([{ readable }, { writable }]) => {
+    const connect = ({ accept, signal }) => {
+      accept({ readable, writable, maxMessageBytes: LIMIT })
+      return new Promise((done) => signal.addEventListener('abort', done))
+    }
+    return device(schema, { sync: [{ connect }] })
+  })
+  const text = randomBytes(1.5 * 2 ** 20).toString('base64')
+  await a.collections.notes.insert({ id: 'large', text })
+  await until(async () => (await b.collections.notes.get('large'))?.text === text)
+})

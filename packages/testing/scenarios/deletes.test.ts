@@ -29,37 +29,41 @@ const schema = defineSchema({
 })
 
 describe.each(ROUTES)('%s', (_, route) => {
-  test.each([false, true])('a delete beats an offline edit (compacted: %s)', async (compacted) => {
-    const { a, b, apart, network } = pair(schema, route)
-    const errors = [heard(a, 'error'), heard(b, 'error')]
-    await a.collections.notes.insertMany(['gone', 'kept'].map((id) => ({ id, text: '' })))
-    await network.settled()
-    network.partition(b)
-    const witness = network.open()
-    await a.collections.notes.delete('gone').synced()
-    if (compacted) for (const db of [a, witness]) await network.settled().then(db.compact)
-    expect((await a.stats()).tombstones).toBe(compacted ? 0 : 1)
-    await b.transaction(({ notes }) => {
-      for (const id of ['gone', 'kept']) notes.update(id, { text: 'edited', votes: op.increment() })
-    })
-    await b.collections.notes.insert({ id: 'new', text: 'made' })
-    network.heal()
-    await network.settled()
-    for (const db of [a, b, witness]) {
-      expect(
-        await db.collections.notes.query({ orderBy: { text: 'asc' }, limit: 9 }).get(),
-      ).toMatchObject([{ id: 'kept', text: 'edited', votes: 1 }, { id: 'new' }])
-      expect((await db.stats()).records).toBe(2)
-    }
-    await apart(() => a.collections.notes.insert({ id: 'gone', text: 'again' }))
-    expect(await b.collections.notes.get('gone')).toEqual({
-      id: 'gone',
-      text: 'again',
-      votes: 0,
-      tags: [],
-    })
-    expect(errors).toEqual([[], []])
-  })
+  test.each([false, true])(
+    'a delete beats an offline edit (compacted: %s) (N1)',
+    async (compacted) => {
+      const { a, b, apart, network } = pair(schema, route)
+      const errors = [heard(a, 'error'), heard(b, 'error')]
+      await a.collections.notes.insertMany(['gone', 'kept'].map((id) => ({ id, text: '' })))
+      await network.settled()
+      network.partition(b)
+      const witness = network.open()
+      await a.collections.notes.delete('gone').synced()
+      if (compacted) for (const db of [a, witness]) await network.settled().then(db.compact)
+      expect((await a.stats()).tombstones).toBe(compacted ? 0 : 1)
+      await b.transaction(({ notes }) => {
+        for (const id of ['gone', 'kept'])
+          notes.update(id, { text: 'edited', votes: op.increment() })
+      })
+      await b.collections.notes.insert({ id: 'new', text: 'made' })
+      network.heal()
+      await network.settled()
+      for (const db of [a, b, witness]) {
+        expect(
+          await db.collections.notes.query({ orderBy: { text: 'asc' }, limit: 9 }).get(),
+        ).toMatchObject([{ id: 'kept', text: 'edited', votes: 1 }, { id: 'new' }])
+        expect((await db.stats()).records).toBe(2)
+      }
+      await apart(() => a.collections.notes.insert({ id: 'gone', text: 'again' }))
+      expect(await b.collections.notes.get('gone')).toEqual({
+        id: 'gone',
+        text: 'again',
+        votes: 0,
+        tags: [],
+      })
+      expect(errors).toEqual([[], []])
+    },
+  )
 
   test('an insert that the delete had not seen survives it', async () => {
     const { a, b, apart } = pair(schema, route)
@@ -73,7 +77,7 @@ describe.each(ROUTES)('%s', (_, route) => {
   })
 })
 
-test('create, edit, delete and re-create arrive in every order, twice, and leave one record', async () => {
+test('create, edit, delete and re-create arrive in every order, twice, and leave one record (N2)', async () => {
   const files: Blob[] = []
   /** Each step is made by a device of its own, which has seen the steps named. */
   const step = async (

@@ -215,7 +215,7 @@ class Model {
 const SEEDS = times(Number(process.env.SEEDS ?? 2), (seed) => seed)
 
 test.each(SEEDS)(
-  'indexed, scanned, live, counted and paged results equal a naive filter and sort (seed %i)',
+  'indexed, scanned, live, counted and paged results equal a naive filter and sort (seed %i) (V4)',
   async (seed) => {
     const model = new Model(seed)
     const { random } = model

@@ -33,7 +33,7 @@ test.each([
   ['an open', undefined],
   ['an authorizing', () => true],
 ])(
-  'a file is copied with an unsent write, and both copies edit offline: %s server',
+  'a file is copied with an unsent write, and both copies edit offline: %s server (N4)',
   async (_, authorize) => {
     const { sync } = await serve({ authorize })
     const files = [temporaryFile(), temporaryFile()] as const
@@ -75,36 +75,39 @@ test('a device that is restored from its backup, and edits at once, keeps both p
   })
 })
 
-test.each(['restored', 'wiped'])('a server is %s, and B writes before A returns', async (fate) => {
-  const [file, backup] = [temporaryFile(), temporaryFile()]
-  let server = await serve({ store: sqlite(file) })
-  const { sync, port } = server
-  const [a, b] = [device(schema, { sync }), device(schema, { sync })]
-  await a.collections.notes.insertMany([{ id: 'x' }, { id: 'deleted' }])
-  await exchange(a, b)
-  await server.close()
-  if (fate === 'restored') copyFileSync(file, backup)
-  server = await serve({ store: sqlite(file), port })
-  await mark(b, 'b before')
-  await exchange(a, b)
-  b.sync.pause()
-  await Promise.all([mark(a, 'a'), a.collections.notes.delete('deleted')])
-  await a.sync.settled()
-  a.sync.pause()
-  await server.close()
+test.each(['restored', 'wiped'])(
+  'a server is %s, and B writes before A returns (N5)',
+  async (fate) => {
+    const [file, backup] = [temporaryFile(), temporaryFile()]
+    let server = await serve({ store: sqlite(file) })
+    const { sync, port } = server
+    const [a, b] = [device(schema, { sync }), device(schema, { sync })]
+    await a.collections.notes.insertMany([{ id: 'x' }, { id: 'deleted' }])
+    await exchange(a, b)
+    await server.close()
+    if (fate === 'restored') copyFileSync(file, backup)
+    server = await serve({ store: sqlite(file), port })
+    await mark(b, 'b before')
+    await exchange(a, b)
+    b.sync.pause()
+    await Promise.all([mark(a, 'a'), a.collections.notes.delete('deleted')])
+    await a.sync.settled()
+    a.sync.pause()
+    await server.close()
 
-  await serve({ store: sqlite(backup), port })
-  b.sync.resume()
-  await mark(b, 'b after').synced()
-  a.sync.resume()
-  const newcomer = device(schema, { sync })
-  await exchange(a, b, newcomer)
-  for (const { collections } of [a, b, newcomer]) {
-    expect(await collections.notes.query().get()).toEqual([
-      { id: 'x', text: '', votes: 3, tags: ['a', 'b after', 'b before'] },
-    ])
-  }
-})
+    await serve({ store: sqlite(backup), port })
+    b.sync.resume()
+    await mark(b, 'b after').synced()
+    a.sync.resume()
+    const newcomer = device(schema, { sync })
+    await exchange(a, b, newcomer)
+    for (const { collections } of [a, b, newcomer]) {
+      expect(await collections.notes.query().get()).toEqual([
+        { id: 'x', text: '', votes: 3, tags: ['a', 'b after', 'b before'] },
+      ])
+    }
+  },
+)
 
 test("a forgotten delete holds when a wiped server meets its author before the record's", async () => {
   const authorize = () => true

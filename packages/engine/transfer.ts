@@ -12,13 +12,14 @@ import {
   type StoredRecord,
 } from '../sync/index.js'
 import type { Catalog } from './records/catalog.js'
-import { withdrawFillFor } from './replication/first-sync.js'
+
 import { adoptCursor, canAdopt, mergeDelivery, Staging } from './replication/staging.js'
 import { currentWriter, writersAfter } from './storage/own-writers.js'
 import { ALL_KEYS } from './storage/sorted-file.js'
 import type { Store } from './storage/store.js'
 import type { Transaction } from './storage/transaction.js'
 import { editsOf } from './writes/edits-of.js'
+import { withdrawFill } from './writes/first-sync.js'
 import { settleDispute } from './writes/forks.js'
 
 const BLOB_PART_LINES = 4096
@@ -94,18 +95,23 @@ export async function importAsPeer(
         return dispute && !tx.meta.server && settleDispute(tx, catalog, host, dispute)
       })
     await settle()
-    await store.commit((tx) => withdrawFillFor(tx, ledger))
-    await store.commit(async (tx) => {
+    const merge = async (tx: Transaction): Promise<boolean> => {
       if (!canAdopt(tx, ledger)) {
         throw new TidemarkError(
           'incompatible',
           "The file holds writes that were taken back, or that a copy of this database made. Sync first, or import it with { as: 'copy' }.",
         )
       }
-      if (clockOf(tx.ledger).covers(clockOf(ledger))) return
+      if (clockOf(tx.ledger).covers(clockOf(ledger))) return true
+      if (tx.meta.fill) {
+        await withdrawFill(tx)
+        return false
+      }
       await mergeDelivery(tx, { catalog, cursor, now: host.now() }, staging.records())
       adoptCursor(tx, cursor)
-    })
+      return true
+    }
+    while (!(await store.commit(merge)));
   } finally {
     await staging.clear()
   }

@@ -19,7 +19,7 @@ import { keyAfter, type KeyRange } from '../storage/sorted-file.js'
 import type { Store } from '../storage/store.js'
 import type { Transaction } from '../storage/transaction.js'
 import { CoversOwn, stageArrivals } from '../writes/arrivals.js'
-import { isUnfilled, withdrawFill, withdrawFillFor } from './first-sync.js'
+import { isUnfilled, withdrawFill } from '../writes/first-sync.js'
 import type { SkewGuard } from './skew.js'
 import { adoptCursor, canAdopt, mergeDelivery, type Staging } from './staging.js'
 
@@ -75,16 +75,18 @@ export class DeviceIntake implements Intake {
   #fill: string | null = null
   /** Another tab or peer has filled the database meanwhile, so what was shown proves nothing. */
   #overtaken = false
-  /** Set once a page could not show, and waits with all later ones: the keys that they are to list. */
-  #unshown: KeyRange | undefined
 
   constructor(context: IntakeContext) {
     this.#context = context
-    const { state } = context.store
-    this.#epoch = context.staging.epoch
+    const {
+      staging,
+      store: { state },
+    } = context
+    this.#epoch = staging.epoch
     this.#refilling = state.meta.damaged
     if (context.fromServer && isUnfilled(state)) this.#fill = state.meta.fill
-    this.resume = this.#fill ? decodeCursor(this.#fill) : context.staging.cursor
+    if (staging.unshown && staging.unshown.fill !== this.#fill) void staging.clear()
+    this.resume = this.#fill && !staging.unshown ? decodeCursor(this.#fill) : staging.cursor
     if (this.#refilling) this.resume = startCursor()
   }
 
@@ -98,7 +100,7 @@ export class DeviceIntake implements Intake {
     const first = !after && cursor.done === records.length && !staging.cursor && !this.#fill
     if (this.#refilling && !after && complete) await staging.clear()
     if (
-      !this.#unshown &&
+      !staging.unshown &&
       (this.#fill || (first && fromServer && upTo !== undefined && isUnfilled(store.state)))
     ) {
       const from = after && keyAfter(after)
@@ -108,13 +110,16 @@ export class DeviceIntake implements Intake {
       } catch (error) {
         if (!(error instanceof CoversOwn)) throw error
       }
-      if (this.#fill) this.#unshown = { from: complete ? from : KEY_END, to: KEY_END }
       await staging.clear()
+      if (this.#fill) {
+        staging.unshown = { fill: this.#fill, from: complete ? from : KEY_END, to: KEY_END }
+        staging.cursor = decodeCursor(this.#fill)
+      }
     }
     try {
       await staging.add(records)
       if (this.#outdated) await staging.clear()
-      else if (!this.#fill) staging.cursor = cursor
+      else staging.cursor = cursor
     } catch (error) {
       await staging.clear()
       throw error
@@ -124,28 +129,38 @@ export class DeviceIntake implements Intake {
   async clear(): Promise<void> {
     const { store, staging } = this.#context
     if (this.#fill) await store.transact(withdrawFill)
-    ;[this.#fill, this.#overtaken, this.#unshown] = [null, false, undefined]
+    ;[this.#fill, this.#overtaken] = [null, false]
     await staging.clear()
   }
 
   async publish(cursor: Cursor): Promise<boolean> {
     const { store, staging, catalog, now } = this.#context
     try {
+      const isNews = ({ ledger }: Transaction): boolean =>
+        !clockOf(ledger).covers(clockOf(cursor.reached))
       const { meta } = store.state
       if (meta.fill && !meta.damaged && !this.#fill)
-        await store.transact((tx) => withdrawFillFor(tx, cursor.reached))
+        // A commit of its own: a merge does not read what was spilled.
+        await store.transact(async (tx) => {
+          if (canAdopt(tx, cursor.reached) && isNews(tx)) await withdrawFill(tx)
+        })
       return await store.transact(async (tx) => {
         if (this.#outdated || this.#overtaken || !canAdopt(tx, cursor.reached)) return false
         if (this.#refilling && tx.meta.damaged) return this.#refill(tx, cursor)
-        if (!this.#fill && clockOf(tx.ledger).covers(clockOf(cursor.reached))) return true
+        if (!this.#fill && !isNews(tx)) return true
         if (tx.meta.fill !== this.#fill) return false
         if (!clockOf(tx.ledger).covers(cursor.assumed) || (this.#fill && !isUnfilled(tx))) {
           await withdrawFill(tx)
           return false
         }
         noteAccepted(tx, cursor.reached)
-        if (!this.#fill || this.#unshown)
-          await mergeDelivery(tx, { catalog, cursor, now: now() }, staging.records(), this.#unshown)
+        if (!this.#fill || staging.unshown)
+          await mergeDelivery(
+            tx,
+            { catalog, cursor, now: now() },
+            staging.records(),
+            staging.unshown,
+          )
         adoptCursor(tx, cursor)
         return true
       })
@@ -155,8 +170,6 @@ export class DeviceIntake implements Intake {
   }
 
   release(): void {
-    // The next catch-up goes on from the last page that showed.
-    if (this.#unshown) void this.#context.staging.clear()
     this.#context.release()
   }
 

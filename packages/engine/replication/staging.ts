@@ -29,6 +29,8 @@ import { stageArrivals } from '../writes/arrivals.js'
 export class Staging {
   /** Where it stood when its last records were added. */
   cursor: Cursor | undefined
+  /** Where its records follow pages that have shown: the stored cursor of those, and the keys left to list. */
+  unshown: (KeyRange & { fill: string }) | undefined
   /** Rises when the database that it was for is gone. */
   epoch = 0
   private readonly store: Store
@@ -60,6 +62,7 @@ export class Staging {
   async clear(): Promise<void> {
     const { scratch } = this
     ;[this.files, this.held, this.heldBytes, this.cursor] = [[], [], 0, undefined]
+    this.unshown = undefined
     this.scratch = this.store.newScratch()
     await scratch.discard()
   }

@@ -44,8 +44,10 @@ export class TombstoneSweep {
     if (cell.text.endsWith(']]')) return [cell]
     const { version, endedAt } = summarizeRecord(cell.text)
     if (!this.canDrop(version, endedAt!)) return [cell]
+    const state = decodeRecord(cell.text)
+    if (!this.#clock.covers(VClock.fromDots(state.ended.values()))) return [cell]
     this.forgotten.merge(version)
-    const rest = withoutTombstones(decodeRecord(cell.text))
+    const rest = withoutTombstones(state)
     return rest ? [{ key: cell.key, text: encodeRecord(rest) }] : []
   }
 }

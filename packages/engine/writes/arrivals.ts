@@ -14,7 +14,7 @@ import { hasOwnWrite, isOwnWriter, isUnconfirmed } from '../storage/own-writers.
 import type { Cell } from '../storage/run.js'
 import type { Transaction } from '../storage/transaction.js'
 import { diffText } from './text-patch.js'
-import { ownPart } from './withdrawal.js'
+import { ownPart } from './first-sync.js'
 
 interface ArrivalContext {
   catalog: Catalog
@@ -28,7 +28,7 @@ interface ArrivalContext {
   tentative?: boolean
 }
 
-/** Thrown when tentative arrivals would change what this device wrote. */
+/** Thrown when tentative arrivals would change what this device wrote, now or after a refusal. */
 export class CoversOwn extends Error {}
 
 const MAX_CONFLICTS = 10_000
@@ -57,6 +57,7 @@ export async function stageArrivals(
     const unchanged = cell.text === (before?.text ?? '')
     // Even what changes nothing now will count, if a write that hides it is taken back.
     if (isUnconfirmed(local.version, tx.meta)) {
+      if (tentative && tx.meta.server === 'guarded') throw new CoversOwn()
       changes.push({ key, text: encodeRecord(delta), undo: diffText(cell.text, before!.text) })
     }
     if (unchanged) return

@@ -69,7 +69,7 @@ export async function branch(
     const moved = { id: heir, secret: mine.secret, from: Math.max(from, mine.from) }
     const next = tx.meta.writers.filter((other) => other.from > mine.last)
     tx.update({ writers: [...succeededBy(tx.meta, moved), ...next] })
-  } else tx.update({ fill: null })
+  }
   tx.update({ forgotten: moveClock(VClock.from(tx.meta.forgotten)).toJSON() })
 }
 

@@ -5,6 +5,7 @@ import { currentWriter, randomWriter, succeededBy, writersAfter } from '../stora
 import type { State } from '../storage/state.js'
 import type { Transaction } from '../storage/transaction.js'
 import { branch } from './branching.js'
+import { withdrawFill } from './first-sync.js'
 import { reissue } from './take-back.js'
 
 interface Dispute {
@@ -25,7 +26,7 @@ export async function settleDispute(
   catalog: Catalog,
   host: Host,
   { writer, theirs, reason, yields }: Dispute,
-): Promise<'refused' | 'reissued' | 'retired' | 'branched' | undefined> {
+): Promise<'refused' | 'reissued' | 'retired' | 'branched' | 'withdrawn' | undefined> {
   const { meta } = tx
   const own = tx.ledger.get(writer)
   const pending = writersAfter(meta, meta.floor).find(({ id }) => id === writer)
@@ -35,9 +36,16 @@ export async function settleDispute(
   }
   // Where the peer no longer remembers this far back, only what was confirmed is known to be shared.
   const unknown = outrun && !!pending && tagAt(theirs, own!.n) === undefined
+  // A first sync shows only while all the writes under this device's one writer are its own.
+  const withdraw = async (): Promise<'withdrawn'> => {
+    await withdrawFill(tx)
+    return 'withdrawn'
+  }
   if (!own || !(diverge(own, theirs) || unknown)) {
-    if (outrun) retire()
-    return outrun ? 'retired' : undefined
+    if (!outrun) return undefined
+    if (meta.fill) return withdraw()
+    retire()
+    return 'retired'
   }
   const known = Math.max(own.tags[0]![0], theirs.tags[0]![0])
   const agreed = lastAgreed(own, theirs) ?? (pending ? Math.min(known - 1, meta.floor) : known - 1)
@@ -45,6 +53,7 @@ export async function settleDispute(
   const [ownTag, theirTag] = [tagAt(own, from)!, tagAt(theirs, from) ?? '']
   if (pending && from > meta.floor && from <= pending.last) {
     if (theirTag !== voidTag(ownTag)) {
+      if (meta.fill) return withdraw()
       await reissue(tx, catalog, from, { forked: true })
       return 'reissued'
     }
@@ -53,6 +62,7 @@ export async function settleDispute(
     return 'refused'
   }
   if (!yields(ownTag, theirTag)) return undefined
+  if (meta.fill) return withdraw()
   // Writes that no peer has yet need not move with the branch.
   if (pending && meta.server === 'guarded') {
     await reissue(tx, catalog, Math.max(meta.floor + 1, pending.from), { forked: true })

@@ -14,11 +14,11 @@ import type { Snapshot } from '../storage/snapshot.js'
 import type { State } from '../storage/state.js'
 import type { Transaction } from '../storage/transaction.js'
 import { stageArrivals } from './arrivals.js'
+import { ownPart, stageWithdrawal } from './first-sync.js'
 import { isRefusal } from './local-writes.js'
 import { keepRejected } from './rejections.js'
 import { type Effect, nextEffects, operationsOf, stageWrite } from './stage-write.js'
 import { patchText } from './text-patch.js'
-import { ownPart, stageWithdrawal } from './withdrawal.js'
 
 /** The present text of each record that the steps touched. */
 export async function textsOf(
@@ -99,7 +99,8 @@ export async function reissue(
   const later = 'forked' in cause ? [] : tx.meta.writers.filter((writer) => writer.from > from)
   tx.update({ writers: succeededBy(tx.meta, next), n: from - 1, tag: null })
 
-  for (const step of steps) {
+  const withdrawn = steps.findLastIndex((step) => step.withdrawal)
+  for (const [index, step] of steps.entries()) {
     const { write, changes } = step
     if (step.withdrawal) {
       const cells = await tx.get(changes.map(({ key }) => key))
@@ -130,7 +131,13 @@ export async function reissue(
       if (!isRefusal(error)) throw error
       keepRejected(tx, step, `It built on a write that was taken back: ${error.message}`)
     }
-    stageWrite(tx, effects, derivedName(`${write.tag} ${from}`, TAG_LENGTH), write.time)
+    stageWrite(
+      tx,
+      effects,
+      derivedName(`${write.tag} ${from}`, TAG_LENGTH),
+      write.time,
+      !!tx.meta.fill || index < withdrawn,
+    )
   }
   if (later.length) tx.update({ writers: [...tx.meta.writers, ...later] })
 }

@@ -1,32 +1,60 @@
 // A first sync shows as it comes. These cut one off, and then take its server's past away.
+import { randomBytes } from 'node:crypto'
 import { expect, test } from 'vitest'
 import { collection, defineSchema, field, op } from '../../client/node.js'
 import { emptyDisk } from '../../engine/index.js'
 import { systemHost } from '../../model/index.js'
 import { memoryStore } from '../../server/internal.js'
 import { Switchboard } from '../switchboard.js'
-import { device, exchange, heard, ids, serve, times, until } from './rig.js'
+import { device, exchange, heard, ids, serve, tapped, times, until } from './rig.js'
 
 const schema = defineSchema({
-  notes: collection({ text: field.string().default(''), votes: field.counter() }),
+  notes: collection({
+    text: field.string().default(''),
+    votes: field.counter(),
+    tags: field.set(field.string()),
+  }),
 })
 /** Four pages' worth. */
-const ROWS = times(2500, (i) => ({ id: `n${1000 + i}`, text: 'x'.repeat(900) }))
+const ROWS = times(2500, (i) => ({ id: `n${1000 + i}`, text: randomBytes(675).toString('base64') }))
 const count = (db) => db.collections.notes.count().get()
 
-/** Runs a device until it has stored one page that shows. */
-async function takeOnePage(disk, sync) {
-  let pages = 0
-  const wrap = (storage) => ({
-    append: (position, text, files) =>
-      text.includes('"fill":"') && ++pages > 1
-        ? Promise.reject(new Error('stop'))
-        : storage.append(position, text, files),
-  })
-  const db = device(schema, { disk, sync, wrap })
-  await until(() => pages > 1)
+/** Fails the commits that `stops` picks by their text. */
+function stopAt(stops) {
+  const fault = {
+    hit: false,
+    wrap: (storage) => ({
+      append: (position, text, files) =>
+        stops(text) && (fault.hit = true)
+          ? Promise.reject(new Error('stop'))
+          : storage.append(position, text, files),
+    }),
+  }
+  return fault
+}
+
+const cursorOf = (text) => /"fill":"(\\.|[^"])*"/.exec(text)?.[0]
+
+function secondPage() {
+  let first
+  return stopAt((text) => cursorOf(text) && cursorOf(text) !== (first ??= cursorOf(text)))
+}
+
+async function runUntil(fault, disk, sync) {
+  const db = device(schema, { disk, sync, wrap: fault.wrap })
+  await until(() => fault.hit)
   await db.close()
 }
+
+const takeOnePage = (disk, sync) => runUntil(secondPage(), disk, sync)
+
+/** Runs a device up to the commit that would end its first sync, whose ledger has another's writes. */
+const takeAllThatShows = (disk, sync) =>
+  runUntil(
+    stopAt((text) => /"lineages"|"ledger":\[\[.*\}\],\[.*"meta"/.test(text)),
+    disk,
+    sync,
+  )
 
 async function filled(options = {}) {
   const [store, disk] = [memoryStore(), emptyDisk()]
@@ -62,7 +90,7 @@ test('what a wiped server had shown goes, and an edit of it shows when its recor
   await exchange(author, db)
   for (const each of [author, db]) {
     expect(await count(each)).toBe(ROWS.length + 1)
-    expect(await each.collections.notes.get('n1000')).toEqual({ ...ROWS[0], votes: 1 })
+    expect(await each.collections.notes.get('n1000')).toEqual({ ...ROWS[0], votes: 1, tags: [] })
   }
 })
 
@@ -102,7 +130,7 @@ test("a direct peer's pages never show as they come, even after a server's have"
   const cursors = new Set()
   const wrap = (storage) => ({
     append(position, text, files) {
-      cursors.add(/"fill":"(\\.|[^"])*"/.exec(text)?.[0])
+      cursors.add(cursorOf(text))
       return storage.append(position, text, files)
     },
   })
@@ -159,17 +187,7 @@ test.each(Object.keys(CHANGES))(
     const backup = store.snapshot()
     await CHANGES[how](other, 'a')
     await other.close()
-    // It takes every page that may show, and stops at the commit that would end the first sync.
-    let stopped = false
-    const wrap = (storage) => ({
-      append: (position, text, files) =>
-        text.includes('"runs"') && !text.includes('"fill":"') && (stopped = true)
-          ? Promise.reject(new Error('stop'))
-          : storage.append(position, text, files),
-    })
-    const cut = device(schema, { disk: own, sync, wrap })
-    await until(() => stopped)
-    await cut.close()
+    await takeAllThatShows(own, sync)
     await restore(backup)
 
     const db = device(schema, { sync, disk: own })
@@ -210,4 +228,139 @@ test('a refused import leaves what has shown', async () => {
   await expect(db.import(await copy.export())).rejects.toMatchObject({ code: 'incompatible' })
   expect(shown).toBeGreaterThan(0)
   expect(await count(db)).toBe(shown)
+})
+
+test('own fields outlive a late fork that is found during a first sync', async () => {
+  const { store, sync, restore } = await filled()
+  const [backup, own] = [store.snapshot(), emptyDisk()]
+  const first = device(schema, { disk: own })
+  await count(first)
+  const copied = structuredClone(own)
+  await first.collections.notes.insert({ id: 'own', text: 'mine' })
+  await first.close()
+  const cut = device(schema, { disk: own, sync, wrap: secondPage().wrap })
+  await until(async () => (await count(cut)) > 1 && (await cut.status.get()).unsynced === 0)
+  await cut.close()
+  await restore(backup)
+  const copy = device(schema, { disk: copied, sync })
+  await copy.collections.notes.insert({ id: 'of the copy' }).synced()
+  const db = device(schema, { disk: own, sync })
+  for (const each of [db, copy]) heard(each, 'error')
+  await exchange(db, copy)
+  for (const each of [db, copy]) expect((await each.collections.notes.get('own')).text).toBe('mine')
+})
+
+test.each([false, true])(
+  'replicas agree on a lost removal and reset that an edit saw (after a refusal: %s)',
+  async (refusal) => {
+    const { store, sync, disk, restore } = await filled({ authorize: ({ id }) => id !== 'bad' })
+    const author = device(schema, { sync, disk })
+    await author.collections.notes
+      .update('n1000', { tags: op.add('t'), votes: op.increment(5) })
+      .synced()
+    const [backup, own] = [store.snapshot(), emptyDisk()]
+    await author.collections.notes
+      .update('n1000', { tags: op.remove('t'), votes: op.reset() })
+      .synced()
+    await author.close()
+    await takeOnePage(own, sync)
+    await restore(backup)
+    const [db, other] = [device(schema, { sync, disk: own }), device(schema, { sync })]
+    db.sync.pause()
+    if (refusal) await db.collections.notes.insert({ id: 'bad' })
+    await db.collections.notes.update('n1000', { text: 'mine' })
+    await other.sync.settled()
+    // So that the withdrawal comes before the refusal.
+    if (refusal) await db.import(await other.export())
+    const rejected = heard(db, 'rejected')
+    db.sync.resume()
+    await until(() => rejected.length === Number(refusal))
+    await exchange(db, other)
+    for (const each of [db, other])
+      expect(await each.collections.notes.get('n1000')).toEqual({
+        id: 'n1000',
+        text: 'mine',
+        votes: 0,
+        tags: [],
+      })
+  },
+)
+
+test('an accepted write outlives a lost one that a refused write had hidden', async () => {
+  const { store, sync, disk, restore } = await filled({ authorize: ({ id }) => id !== 'bad' })
+  const [other, own] = [device(schema, { sync, disk }), emptyDisk()]
+  const first = device(schema, { disk: own, sync, wrap: stopAt(cursorOf).wrap })
+  await first.collections.notes.insert({ id: 'a', text: 'mine' })
+  await until(() => other.collections.notes.get('a'))
+  await first.close()
+  const backup = store.snapshot()
+  await other.collections.notes.update('a', { text: 'theirs' }).synced()
+  await other.close()
+  const offline = device(schema, { disk: own })
+  await offline.transaction((tx) => {
+    tx.notes.update('a', { text: 'refused' })
+    tx.notes.insert({ id: 'bad' })
+  })
+  await offline.close()
+  await takeAllThatShows(own, sync)
+  await restore(backup)
+  const db = device(schema, { disk: own, sync })
+  await db.sync.settled()
+  expect((await db.collections.notes.get('a')).text).toBe('mine')
+})
+
+test('a restored profile keeps no lost write of its own later life', async () => {
+  const { store, sync, restore } = await filled()
+  const disk = emptyDisk()
+  const first = device(schema, { disk })
+  await first.collections.notes.insert({ id: 'b' })
+  await first.close()
+  const own = structuredClone(disk)
+  const later = device(schema, { disk, sync })
+  await later.sync.settled()
+  const backup = store.snapshot()
+  await later.collections.notes.insert({ id: 'a' }).synced()
+  await later.close()
+  await takeAllThatShows(own, sync)
+  await restore(backup)
+  const db = device(schema, { disk: own, sync })
+  await db.sync.settled()
+  expect(await count(db)).toBe(ROWS.length + 1)
+})
+
+test('the tombstone of a withdrawn record stays until its insert is back', async () => {
+  const { sync, disk, restore } = await filled()
+  const own = emptyDisk()
+  await takeOnePage(own, sync)
+  await restore(undefined)
+  const db = device(schema, { sync, disk: own })
+  db.sync.pause()
+  await db.collections.notes.delete('n1000')
+  db.sync.resume()
+  await until(async () => (await count(db)) === 0)
+  await db.sync.settled()
+  await db.compact()
+  await db.import(await device(schema, { disk }).export())
+  expect(await count(db)).toBe(ROWS.length - 1)
+})
+
+test('pages that wait for the end are not fetched again after a lost link', async () => {
+  const { sync, disk } = await filled()
+  const other = device(schema, { sync, disk })
+  const own = await authorOf('n1400x', other)
+  await CHANGES.overwritten(other, 'n1400x')
+  let [received, budget] = [0, 1_500_000]
+  const counted = tapped(sync[0], async (frame) =>
+    received >= budget ? undefined : ((received += frame.length), frame),
+  )
+  const db = device(schema, { disk: own, sync: [counted] })
+  await until(async () => received >= budget && (await db.status.get()).progress?.done > 1500)
+  expect(await count(db)).toBeLessThan(500)
+  db.sync.pause()
+  await until(async () => (await db.status.get()).connection === 'offline')
+  ;[received, budget] = [0, Infinity]
+  db.sync.resume()
+  await db.sync.settled()
+  expect(await count(db)).toBe(ROWS.length + 1)
+  expect(received).toBeLessThan(750_000)
 })

@@ -12,7 +12,6 @@ import {
   type StoredRecord,
 } from '../sync/index.js'
 import type { Catalog } from './records/catalog.js'
-
 import { adoptCursor, canAdopt, mergeDelivery, Staging } from './replication/staging.js'
 import { currentWriter, writersAfter } from './storage/own-writers.js'
 import { ALL_KEYS } from './storage/sorted-file.js'

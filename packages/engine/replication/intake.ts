@@ -18,7 +18,7 @@ import { heldThrough } from '../storage/own-writers.js'
 import { keyAfter, type KeyRange } from '../storage/sorted-file.js'
 import type { Store } from '../storage/store.js'
 import type { Transaction } from '../storage/transaction.js'
-import { CoversOwn, stageArrivals } from '../writes/arrivals.js'
+import { stageArrivals } from '../writes/arrivals.js'
 import { isUnfilled, withdrawFill } from '../writes/first-sync.js'
 import type { SkewGuard } from './skew.js'
 import { adoptCursor, canAdopt, mergeDelivery, type Staging } from './staging.js'
@@ -78,15 +78,11 @@ export class DeviceIntake implements Intake {
 
   constructor(context: IntakeContext) {
     this.#context = context
-    const {
-      staging,
-      store: { state },
-    } = context
-    this.#epoch = staging.epoch
+    const { state } = context.store
+    this.#epoch = context.staging.epoch
     this.#refilling = state.meta.damaged
-    if (context.fromServer && isUnfilled(state)) this.#fill = state.meta.fill
-    if (staging.unshown && staging.unshown.fill !== this.#fill) void staging.clear()
-    this.resume = this.#fill && !staging.unshown ? decodeCursor(this.#fill) : staging.cursor
+    if (context.fromServer && !this.#refilling) this.#fill = state.meta.fill
+    this.resume = this.#fill ? decodeCursor(this.#fill) : context.staging.cursor
     if (this.#refilling) this.resume = startCursor()
   }
 
@@ -99,22 +95,12 @@ export class DeviceIntake implements Intake {
     await skew.admit(records, signal)
     const first = !after && cursor.done === records.length && !staging.cursor && !this.#fill
     if (this.#refilling && !after && complete) await staging.clear()
-    if (
-      !staging.unshown &&
-      (this.#fill || (first && fromServer && upTo !== undefined && isUnfilled(store.state)))
-    ) {
-      const from = after && keyAfter(after)
-      const range = { from, to: upTo === undefined ? KEY_END : keyAfter(upTo) }
-      try {
-        return await this.#show(records, cursor, complete ? range : undefined)
-      } catch (error) {
-        if (!(error instanceof CoversOwn)) throw error
+    if (this.#fill || (first && fromServer && upTo !== undefined && isUnfilled(store.state))) {
+      const range = {
+        from: after && keyAfter(after),
+        to: upTo === undefined ? KEY_END : keyAfter(upTo),
       }
-      await staging.clear()
-      if (this.#fill) {
-        staging.unshown = { fill: this.#fill, from: complete ? from : KEY_END, to: KEY_END }
-        staging.cursor = decodeCursor(this.#fill)
-      }
+      return this.#show(records, cursor, complete ? range : undefined)
     }
     try {
       await staging.add(records)
@@ -149,18 +135,12 @@ export class DeviceIntake implements Intake {
         if (this.#refilling && tx.meta.damaged) return this.#refill(tx, cursor)
         if (!this.#fill && !isNews(tx)) return true
         if (tx.meta.fill !== this.#fill) return false
-        if (!clockOf(tx.ledger).covers(cursor.assumed) || (this.#fill && !isUnfilled(tx))) {
+        if (!clockOf(tx.ledger).covers(cursor.assumed) || (this.#fill && tx.meta.damaged)) {
           await withdrawFill(tx)
           return false
         }
         noteAccepted(tx, cursor.reached)
-        if (!this.#fill || staging.unshown)
-          await mergeDelivery(
-            tx,
-            { catalog, cursor, now: now() },
-            staging.records(),
-            staging.unshown,
-          )
+        if (!this.#fill) await mergeDelivery(tx, { catalog, cursor, now: now() }, staging.records())
         adoptCursor(tx, cursor)
         return true
       })
@@ -187,14 +167,19 @@ export class DeviceIntake implements Intake {
     const [next, theirs] = [encodeCursor(cursor), cursor.round ?? cursor.reached]
     this.#overtaken ||= !(await store.transact(async (tx) => {
       if (tx.meta.fill === next) return true
-      if (this.#outdated || tx.meta.fill !== this.#fill || !isUnfilled(tx) || !canAdopt(tx, theirs))
+      if (
+        this.#outdated ||
+        tx.meta.fill !== this.#fill ||
+        (this.#fill ? tx.meta.damaged : !isUnfilled(tx)) ||
+        !canAdopt(tx, theirs)
+      )
         return false
       noteAccepted(tx, theirs)
       const clock = clockOf(tx.ledger)
       if (range && mustReconcile(cursor, clock)) {
         const lines = records.map(({ key, state }) => ({ key, text: encodeRecord(state) }))
-        await mergeDelivery(tx, { catalog, cursor, now: now(), tentative: true }, [[lines]], range)
-      } else await stageArrivals(tx, records, { catalog, clock, tentative: true })
+        await mergeDelivery(tx, { catalog, cursor, now: now() }, [[lines]], range)
+      } else await stageArrivals(tx, records, { catalog, clock })
       tx.update({ fill: next })
       return true
     }))

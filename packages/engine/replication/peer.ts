@@ -22,6 +22,7 @@ import type { Meta } from '../storage/log-entry.js'
 import { confirmedLedger, currentWriter, heldThrough } from '../storage/own-writers.js'
 import type { Store } from '../storage/store.js'
 import { stageArrivals } from '../writes/arrivals.js'
+import { isUnfilled, withdrawFill } from '../writes/first-sync.js'
 import { settleDispute } from '../writes/forks.js'
 import { noteListing, relist, relistingIsDue } from './relisting.js'
 import { readPage } from './serving.js'
@@ -144,6 +145,8 @@ export class Peer implements Replica {
   }
 
   async read(want: Want): Promise<Omit<Page, 'type'>> {
+    // It would take what a first sync has shown in this device's records for this device's work.
+    if (this.isServer && this.store.state.meta.fill) await this.store.transact(withdrawFill)
     const page = await readPage(this.store, want, () => this.#withholds)
     await noteListing(this.store, this.session, want)
     return page
@@ -283,8 +286,17 @@ export class Peer implements Replica {
     const { peerClock } = this.session
     const through = (meta: Meta): number =>
       heldThrough(meta, meta.delivered, (w) => peerClock.holds(w))
-    const { meta } = this.store.state
+    const { state } = this.store
+    const { meta } = state
     if (this.confirming || !this.#confirms || through(meta) <= meta.delivered) return
+    // The writes stay in the outbox for the first page, which could not show without them.
+    if (
+      this.isServer &&
+      !meta.fill &&
+      isUnfilled(state) &&
+      !clockOf(state.ledger).covers(peerClock.clock())
+    )
+      return
     this.confirming = true
     this.store
       .transact((tx) => {

@@ -29,8 +29,6 @@ import { stageArrivals } from '../writes/arrivals.js'
 export class Staging {
   /** Where it stood when its last records were added. */
   cursor: Cursor | undefined
-  /** Where its records follow pages that have shown: the stored cursor of those, and the keys left to list. */
-  unshown: (KeyRange & { fill: string }) | undefined
   /** Rises when the database that it was for is gone. */
   epoch = 0
   private readonly store: Store
@@ -62,7 +60,6 @@ export class Staging {
   async clear(): Promise<void> {
     const { scratch } = this
     ;[this.files, this.held, this.heldBytes, this.cursor] = [[], [], 0, undefined]
-    this.unshown = undefined
     this.scratch = this.store.newScratch()
     await scratch.discard()
   }
@@ -108,13 +105,12 @@ interface Delivery {
   catalog: Catalog
   cursor: Cursor
   now: number
-  tentative?: boolean
 }
 
 /** Merges a catch-up's records within `range`, deleting what its listing shows to be gone. */
 export async function mergeDelivery(
   tx: Transaction,
-  { catalog, cursor, now, tentative }: Delivery,
+  { catalog, cursor, now }: Delivery,
   sources: readonly Batches<StoredRecord>[],
   range: KeyRange = ALL_KEYS,
 ): Promise<void> {
@@ -124,7 +120,7 @@ export async function mergeDelivery(
     : undefined
   for await (const records of joined(listing ? [...sources, absences(tx, range)] : sources)) {
     if (records.length >= 1024) tx.context.holdOthers()
-    await stageArrivals(tx, records, { catalog, clock, listing, tentative })
+    await stageArrivals(tx, records, { catalog, clock, listing })
     await tx.spill()
   }
 }

@@ -64,11 +64,16 @@ export interface Meta {
 /** Replaces `length` characters at `start` with `text`. */
 export type Hunk = [start: number, length: number, text: string]
 
+/** What this device's write `n` did to a record. */
+export type OwnDelta = [n: number, text: string]
+
 export interface StepChange extends Change {
   /** Turns the record's text after the step into its text before. Missing when it had none. */
   undo?: Hunk[]
   /** What the app asked for. Missing for an insert that its delta tells in full. */
   operations?: Operation[]
+  /** Nothing arrived: a first sync was withdrawn, which left only these in the record. */
+  own?: OwnDelta[]
 }
 
 /**
@@ -79,8 +84,7 @@ export interface Step {
   /** The write's number, or for an arrival that of the write before it. */
   n: number
   write?: WriteId & { time: number }
-  /** Nothing arrived: what an unfinished first sync had shown was taken out. */
-  withdrawal?: true
+
   changes: StepChange[]
 }
 
@@ -123,6 +127,11 @@ export interface Checkpoint extends Note {
 }
 
 export type Entry = Append | Checkpoint
+
+/** Writes up to this one may be dropped from the outbox. A first sync that is showing needs them all. */
+export function spentThrough({ fill, floor }: Meta): number {
+  return fill ? 0 : floor
+}
 
 export function filesOf(state: {
   runs: readonly Run[]

@@ -34,8 +34,8 @@ export async function readSteps(cache: PageCache, { file }: OutboxFile): Promise
 
 /** About what it takes in a file. */
 export function sizeOfStep(step: Step): number {
-  return step.changes.reduce((sum, { key, text, undo, operations }) => {
-    const intent = undo || operations ? JSON.stringify([undo, operations]).length + 24 : 0
+  return step.changes.reduce((sum, { key, text, undo, operations, own }) => {
+    const intent = undo || operations ? JSON.stringify([undo, operations, own]).length + 24 : 0
     return sum + key.length + text.length + intent
   }, 96)
 }

@@ -60,10 +60,6 @@ export function confirmedLedger(ledger: Ledger, meta: Meta): Ledger {
   return confirmed
 }
 
-export function isOwnWriter(writer: string, { writers }: Meta): boolean {
-  return writers.some(({ id }) => id === writer)
-}
-
 export function hasOwnWrite(version: VClock, { writers }: Meta): boolean {
   return writers.some(({ id }) => version.get(id))
 }

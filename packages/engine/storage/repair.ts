@@ -1,3 +1,4 @@
+import { spentThrough } from './log-entry.js'
 import type { Transaction } from './transaction.js'
 
 /**
@@ -10,9 +11,10 @@ export function repair(tx: Transaction, file: string): boolean {
     if (!meta.damaged) tx.update({ damaged: true })
     return false
   }
-  // The writes are in the records too, and reach peers from there.
-  const steps = outbox.find((part) => part.file.id === file && part.last > meta.floor)
-  if (steps) tx.update({ floor: steps.last })
+  // The writes are in the records too, and reach peers from there. A first sync can no longer be
+  // withdrawn, so what it has shown stays, and it starts again.
+  const steps = outbox.find((part) => part.file.id === file && part.last > spentThrough(meta))
+  if (steps) tx.update({ floor: Math.max(steps.last, meta.floor), fill: null })
   if (records.runs.some((run) => Object.values(run.indexes).some((f) => f.some(isBad)))) {
     tx.checkpoint(
       records.runs.map((run) => {

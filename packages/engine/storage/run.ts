@@ -1,6 +1,11 @@
 import { VClock } from '../../crdt/index.js'
 import type { Row } from '../../model/index.js'
-import { type RecordSummary, type StoredRecord, summarizeRecord } from '../../sync/index.js'
+import {
+  decodeRecord,
+  type RecordSummary,
+  type StoredRecord,
+  summarizeRecord,
+} from '../../sync/index.js'
 import { BloomWriter } from './bloom.js'
 import { type Batches, slices } from './merge-sorted.js'
 import type { PageCache } from './page-cache.js'
@@ -124,7 +129,9 @@ export async function writeRun(
         if (version !== merged || !pageVersion.size) pageVersion.merge((merged = version))
         if (endedAt === undefined) continue
         tombstones.count++
-        tombstones.version.merge(version)
+        tombstones.version
+          .merge(version)
+          .merge(VClock.fromDots(decodeRecord(cell.text).ended.values()))
         tombstones.latest = Math.max(tombstones.latest, endedAt)
       }
       onProgress()

@@ -1,5 +1,13 @@
 import { extend, type Ledger, type Lineage } from '../../sync/index.js'
-import type { Applied, Checkpoint, Entry, Meta, OutboxFile, Step } from './log-entry.js'
+import {
+  type Applied,
+  type Checkpoint,
+  type Entry,
+  type Meta,
+  type OutboxFile,
+  spentThrough,
+  type Step,
+} from './log-entry.js'
 import type { PageCache } from './page-cache.js'
 import type { Cell } from './run.js'
 import { Snapshot } from './snapshot.js'
@@ -88,7 +96,7 @@ export function replay(start: State, entries: readonly Logged[]): State {
     ledger,
     meta,
     outbox: state.outbox,
-    steps: steps.filter((step) => step.n > meta.floor),
+    steps: steps.filter((step) => step.n > spentThrough(meta)),
     applied,
     log: {
       entries: state.log.entries + appends.length,

@@ -1,13 +1,14 @@
 import { type Ledger, type Lineage, lineageSince, type Write } from '../../sync/index.js'
-import type {
-  Append,
-  Applied,
-  Checkpoint,
-  Entry,
-  Meta,
-  Note,
-  OutboxFile,
-  Step,
+import {
+  type Append,
+  type Applied,
+  type Checkpoint,
+  type Entry,
+  type Meta,
+  type Note,
+  type OutboxFile,
+  spentThrough,
+  type Step,
 } from './log-entry.js'
 import { byKey } from './merge-sorted.js'
 import { readSteps, sizeOfStep, writeSteps } from './outbox-file.js'
@@ -122,7 +123,7 @@ export class Transaction {
 
   /** Empties the outbox, and returns the steps that it held. */
   async takeSteps(): Promise<Step[]> {
-    const steps = await readOutbox(this.base)
+    const steps = await readOutbox(this.base, Infinity, spentThrough(this.meta))
     this.outbox = { files: [], steps: [] }
     this.checkpoint()
     return steps
@@ -182,14 +183,14 @@ export class Transaction {
       ? []
       : await this.#writeRun([...this.base.records.recent.values()].sort(byKey))
     this.boundOutbox(this.context.scratch.tuning.idleOutboxBytes)
-    const { floor } = this.meta
-    const steps = [...this.outbox.steps, ...this.steps].filter((step) => step.n > floor)
+    const spent = spentThrough(this.meta)
+    const steps = [...this.outbox.steps, ...this.steps].filter((step) => step.n > spent)
     return {
       ...this.note,
       runs: [...this.added, ...folded, ...this.runs],
       added: replacing ? -1 : this.added.length,
       outbox: [
-        ...this.outbox.files.filter(({ last }) => last > floor),
+        ...this.outbox.files.filter(({ last }) => last > spent),
         ...(await writeSteps(this.context.scratch, steps)),
       ],
       ledger: [...this.ledger],
@@ -226,12 +227,13 @@ export class Transaction {
   }
 }
 
-/** Every step of the outbox; or at least its first `most` writes. */
+/** Every step of the outbox; or at least its first `most` writes. Below the floor, only writes are given. */
 export async function readOutbox(
   { records, outbox, steps, meta }: State,
   most = Infinity,
+  after = meta.floor,
 ): Promise<Step[]> {
-  const files = outbox.filter(({ last }) => last > meta.floor)
+  const files = outbox.filter(({ last }) => last > after)
   const enough = files.findIndex(({ last }) => last >= meta.floor + most) + 1
   const stored = await Promise.all(
     files.slice(0, enough || undefined).map((file) => readSteps(records.cache, file)),
@@ -240,7 +242,7 @@ export async function readOutbox(
   // those that remain are no longer all that happened to the record, and must not be undone.
   const written = new Set<string>()
   return [...stored.flat(), ...(enough ? [] : steps)].flatMap((step) => {
-    if (step.n <= meta.floor) return []
+    if (step.n <= meta.floor) return step.write && step.n > after ? step : []
     if (!step.write) return { ...step, changes: step.changes.filter(({ key }) => written.has(key)) }
     for (const { key } of step.changes) written.add(key)
     return step

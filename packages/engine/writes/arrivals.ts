@@ -10,11 +10,10 @@ import {
 import type { Catalog } from '../records/catalog.js'
 import { lostValues } from '../records/conflicts.js'
 import type { StepChange } from '../storage/log-entry.js'
-import { hasOwnWrite, isOwnWriter, isUnconfirmed } from '../storage/own-writers.js'
+import { hasOwnWrite, isUnconfirmed } from '../storage/own-writers.js'
 import type { Cell } from '../storage/run.js'
 import type { Transaction } from '../storage/transaction.js'
 import { diffText } from './text-patch.js'
-import { ownPart } from './first-sync.js'
 
 interface ArrivalContext {
   catalog: Catalog
@@ -24,12 +23,7 @@ interface ArrivalContext {
   listing?: { clock: VClock; now: number }
   /** They arrived before, and are only being joined again. */
   again?: boolean
-  /** They may yet be withdrawn, so they must leave this device's own part of each record as it is. */
-  tentative?: boolean
 }
-
-/** Thrown when tentative arrivals would change what this device wrote, now or after a refusal. */
-export class CoversOwn extends Error {}
 
 const MAX_CONFLICTS = 10_000
 
@@ -37,7 +31,7 @@ const MAX_CONFLICTS = 10_000
 export async function stageArrivals(
   tx: Transaction,
   arrivals: readonly DecodedRecord[],
-  { catalog, clock, listing, again, tentative }: ArrivalContext,
+  { catalog, clock, listing, again }: ArrivalContext,
 ): Promise<void> {
   const cells = await tx.get(arrivals.map(({ key }) => key))
   const changes: StepChange[] = []
@@ -57,17 +51,13 @@ export async function stageArrivals(
     const unchanged = cell.text === (before?.text ?? '')
     // Even what changes nothing now will count, if a write that hides it is taken back.
     if (isUnconfirmed(local.version, tx.meta)) {
-      if (tentative && tx.meta.server === 'guarded') throw new CoversOwn()
       changes.push({ key, text: encodeRecord(delta), undo: diffText(cell.text, before!.text) })
     }
     if (unchanged) return
     tx.put(cell)
     const row = catalog.rowOf(cell, { state })
-    if (again || !before || !hasOwnWrite(local.version, tx.meta)) return
-    if (tentative && ownPart(cell.text, tx.meta) !== ownPart(before.text, tx.meta))
-      throw new CoversOwn()
-    if (!row) return
-    const isOwn = (writer: string): boolean => isOwnWriter(writer, tx.meta)
+    const isOwn = (writer: string): boolean => tx.meta.writers.some(({ id }) => id === writer)
+    if (again || !row || !before || !hasOwnWrite(local.version, tx.meta)) return
     const was = { state: local, row: catalog.rowOf(before, { state: local }) }
     for (const lost of lostValues(catalog.ofKey(key)!, was, { state, row }, isOwn)) {
       const conflicts = (tx.note.conflicts ??= [])

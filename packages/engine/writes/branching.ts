@@ -10,7 +10,7 @@ import {
   summarizeRecord,
   tagAt,
 } from '../../sync/index.js'
-import type { Step } from '../storage/log-entry.js'
+import type { OwnDelta, Step } from '../storage/log-entry.js'
 import { hasOwnWrite, succeededBy, writersAfter } from '../storage/own-writers.js'
 import { ALL_KEYS } from '../storage/sorted-file.js'
 import type { Transaction } from '../storage/transaction.js'
@@ -83,7 +83,8 @@ async function rewriteOutbox(tx: Transaction, rewrite: (text: string) => string)
     changes: changes.map((change) => {
       const [after, before] = [texts.get(change.key)!, undoChange(texts, change)]
       const undo = change.undo && diffText(rewrite(after), rewrite(before))
-      return { ...change, text: rewrite(change.text), undo }
+      const own = change.own?.map(([n, text]): OwnDelta => [n, rewrite(text)])
+      return { ...change, text: rewrite(change.text), undo, own }
     }),
   }))
   for (const step of rewritten.reverse()) tx.addStep(step)

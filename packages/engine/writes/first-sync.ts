@@ -1,45 +1,59 @@
-import {
-  decodeRecord,
-  encodeRecord,
-  project,
-  type StoredRecord,
-  writerOf,
-} from '../../sync/index.js'
-import type { Meta, StepChange } from '../storage/log-entry.js'
-import { isOwnWriter, isUnconfirmed } from '../storage/own-writers.js'
+import { joinRecords, NO_RECORD } from '../../crdt/index.js'
+import { decodeRecord, encodeRecord, type StoredRecord } from '../../sync/index.js'
+import type { OwnDelta, StepChange } from '../storage/log-entry.js'
+import { currentWriter } from '../storage/own-writers.js'
 import { ALL_KEYS } from '../storage/sorted-file.js'
 import type { State } from '../storage/state.js'
-import type { Transaction } from '../storage/transaction.js'
+import { readOutbox, type Transaction } from '../storage/transaction.js'
 import { diffText } from './text-patch.js'
 
 // A first sync from a server shows as it comes, ahead of the ledger. Until it ends, `meta.fill` is
-// set, the ledger takes in no other writer, and no page that shows changes what this device wrote.
+// set, the ledger takes in no other writer, and the outbox keeps every write of this device. So the
+// outbox alone gives the records that the ledger stands for.
 
-/** Only a replica with nothing from anyone else, and no sign of a copy, may show a first sync as it comes. */
+/** Only a replica that holds nothing but its outbox may begin to show a first sync as it comes. */
 export function isUnfilled({ ledger, meta }: Pick<State, 'ledger' | 'meta'>): boolean {
-  const { id, secret } = meta.writers[0]!
-  const alone = meta.writers.length === 1 && id === writerOf(secret)
-  return !meta.damaged && alone && [...ledger.keys()].every((writer) => writer === id)
+  return !meta.damaged && !meta.floor && [...ledger.keys()].every((w) => w === currentWriter(meta))
 }
 
-/** A record without what other devices wrote in it. */
-export function ownPart(text: string, meta: Meta): string {
-  return encodeRecord(project(decodeRecord(text), (writer) => isOwnWriter(writer, meta)))
+/** The record that these deltas make, up to write `through`. */
+export function recordOf(own: readonly OwnDelta[], through: number): string {
+  return encodeRecord(
+    own.reduce(
+      (state, [n, text]) => (n > through ? state : joinRecords(state, decodeRecord(text))),
+      NO_RECORD,
+    ),
+  )
+}
+
+/** Notes the deltas of write `n` under their records. */
+export function addDeltas(
+  own: Map<string, OwnDelta[]>,
+  n: number,
+  changes: readonly StoredRecord[],
+): void {
+  for (const { key, text } of changes) if (!own.get(key)?.push([n, text])) own.set(key, [[n, text]])
 }
 
 /**
- * Leaves only this device's part of each record. The outbox keeps the way back, so that a write
+ * Leaves only this device's writes in each record. The outbox keeps the way back, so that a write
  * that is issued again still finds what it built on.
  */
-export function stageWithdrawal(tx: Transaction, records: readonly StoredRecord[]): void {
+export function stageWithdrawal(
+  tx: Transaction,
+  records: readonly StoredRecord[],
+  deltasOf: (key: string) => OwnDelta[],
+): void {
+  const { n, floor } = tx.meta
   const changes: StepChange[] = []
   for (const { key, text: before } of records) {
-    const text = ownPart(before, tx.meta)
+    const own = deltasOf(key)
+    const text = recordOf(own, n)
     tx.put({ key, text })
-    if (isUnconfirmed(decodeRecord(before).version, tx.meta))
-      changes.push({ key, text: '', undo: diffText(text, before) })
+    if (own.some(([write]) => write > floor))
+      changes.push({ key, text: '', undo: diffText(text, before), own })
   }
-  if (changes.length) tx.addStep({ n: tx.meta.n, changes, withdrawal: true })
+  if (changes.length) tx.addStep({ n, changes })
 }
 
 /**
@@ -48,8 +62,11 @@ export function stageWithdrawal(tx: Transaction, records: readonly StoredRecord[
  */
 export async function withdrawFill(tx: Transaction): Promise<void> {
   if (!tx.meta.fill) return
+  const own = new Map<string, OwnDelta[]>()
+  for (const { n, write, changes } of await readOutbox(tx.base, Infinity, 0))
+    if (write) addDeltas(own, n, changes)
   for await (const cells of tx.base.records.scan(ALL_KEYS)) {
-    stageWithdrawal(tx, cells)
+    stageWithdrawal(tx, cells, (key) => own.get(key) ?? [])
     await tx.spill()
   }
   tx.update({ fill: null })

@@ -36,7 +36,7 @@ export async function settleDispute(
   }
   // Where the peer no longer remembers this far back, only what was confirmed is known to be shared.
   const unknown = outrun && !!pending && tagAt(theirs, own!.n) === undefined
-  // A first sync shows only while all the writes under this device's one writer are its own.
+  // What a first sync has shown is under the old numbering, so it goes first.
   const withdraw = async (): Promise<'withdrawn'> => {
     await withdrawFill(tx)
     return 'withdrawn'

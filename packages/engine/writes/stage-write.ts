@@ -16,10 +16,9 @@ import { editRecord } from '../records/record-edit.js'
 import { TooEarly } from '../records/register-edit.js'
 import type { StepChange } from '../storage/log-entry.js'
 import { byKey, slices } from '../storage/merge-sorted.js'
-import { currentWriter, hasOwnWrite } from '../storage/own-writers.js'
+import { currentWriter } from '../storage/own-writers.js'
 import type { Cell } from '../storage/run.js'
 import type { Transaction } from '../storage/transaction.js'
-import { ownPart } from './first-sync.js'
 import { diffText } from './text-patch.js'
 
 /** What a write does to one record. */
@@ -133,13 +132,12 @@ export function operationsOf({ key, text, flags, operations }: StepChange): Oper
   return [{ type: 'insert', ...parseRecordKey(key), edits, defaults, flags, time: time! }]
 }
 
-/** Adds the device's next write to the transaction, and to the outbox. With `mayBeWithdrawn`, it builds on what a first sync has shown. */
+/** Adds the device's next write to the transaction, and to the outbox. */
 export function stageWrite(
   tx: Transaction,
   effects: readonly Effect[],
   tag: string,
   time: number,
-  mayBeWithdrawn = !!tx.meta.fill,
 ): void {
   const [writer, n] = [currentWriter(tx.meta), tx.meta.n + 1]
   const parent = tagAt(tx.ledger.get(writer), n - 1) ?? ''
@@ -148,15 +146,9 @@ export function stageWrite(
   for (const { change } of effects) {
     if (change.flags) (tx.note.flags ??= []).push([change.key, change.flags])
   }
-  // A withdrawal cannot tell others' removals and resets from this write's, so the write takes them on.
-  const changes = effects.map(({ cell, before, change }) =>
-    mayBeWithdrawn && change.operations && !hasOwnWrite(decodeRecord(before).version, tx.meta)
-      ? { ...change, text: ownPart(cell.text, tx.meta) }
-      : change,
-  )
   tx.update({ n })
   tx.adopt([[writer, lineageOf(id)]])
-  tx.addStep({ n, write: { ...id, time }, changes })
+  tx.addStep({ n, write: { ...id, time }, changes: effects.map(({ change }) => change) })
 }
 
 /** Works out the device's next write against what the transaction holds so far. */

@@ -1,7 +1,7 @@
 import { joinRecords, VClock } from '../../crdt/index.js'
 import { decodeRecord, derivedName, encodeRecord, lineageAt } from '../../sync/index.js'
 import type { Catalog } from '../records/catalog.js'
-import type { OwnWriter, Step, StepChange } from '../storage/log-entry.js'
+import type { OwnDelta, OwnWriter, Step, StepChange } from '../storage/log-entry.js'
 import {
   newWriter,
   SECRET_LENGTH,
@@ -14,7 +14,7 @@ import type { Snapshot } from '../storage/snapshot.js'
 import type { State } from '../storage/state.js'
 import type { Transaction } from '../storage/transaction.js'
 import { stageArrivals } from './arrivals.js'
-import { ownPart, stageWithdrawal } from './first-sync.js'
+import { addDeltas, recordOf, stageWithdrawal } from './first-sync.js'
 import { isRefusal } from './local-writes.js'
 import { keepRejected } from './rejections.js'
 import { type Effect, nextEffects, operationsOf, stageWrite } from './stage-write.js'
@@ -51,11 +51,11 @@ export async function withoutOutbox(
   steps: readonly Step[],
 ): Promise<Snapshot> {
   const cells = await undoSteps(records, steps)
-  for (const { write, withdrawal, changes } of steps) {
-    for (const { key, text } of write ? [] : changes) {
+  for (const { write, changes } of steps) {
+    for (const { key, text, own } of write ? [] : changes) {
       const cell = cells.get(key)!
-      cell.text = withdrawal
-        ? ownPart(cell.text, meta)
+      cell.text = own
+        ? recordOf(own, meta.floor)
         : encodeRecord(joinRecords(decodeRecord(cell.text), decodeRecord(text)))
     }
   }
@@ -99,15 +99,13 @@ export async function reissue(
   const later = 'forked' in cause ? [] : tx.meta.writers.filter((writer) => writer.from > from)
   tx.update({ writers: succeededBy(tx.meta, next), n: from - 1, tag: null })
 
-  const withdrawn = steps.findLastIndex((step) => step.withdrawal)
-  for (const [index, step] of steps.entries()) {
+  const reissued = new Map<string, OwnDelta[]>()
+  for (const step of steps) {
     const { write, changes } = step
-    if (step.withdrawal) {
-      const cells = await tx.get(changes.map(({ key }) => key))
-      stageWithdrawal(
-        tx,
-        cells.filter((cell) => !!cell),
-      )
+    if (changes[0]?.own) {
+      const kept = new Map(changes.map(({ key, own }) => [key, own!.filter(([n]) => n < from)]))
+      const cells = (await tx.get([...kept.keys()])).filter((cell) => !!cell)
+      stageWithdrawal(tx, cells, (key) => [...kept.get(key)!, ...(reissued.get(key) ?? [])])
       continue
     }
     if (!write) {
@@ -131,12 +129,11 @@ export async function reissue(
       if (!isRefusal(error)) throw error
       keepRejected(tx, step, `It built on a write that was taken back: ${error.message}`)
     }
-    stageWrite(
-      tx,
-      effects,
-      derivedName(`${write.tag} ${from}`, TAG_LENGTH),
-      write.time,
-      !!tx.meta.fill || index < withdrawn,
+    stageWrite(tx, effects, derivedName(`${write.tag} ${from}`, TAG_LENGTH), write.time)
+    addDeltas(
+      reissued,
+      step.n,
+      effects.map(({ change }) => change),
     )
   }
   if (later.length) tx.update({ writers: [...tx.meta.writers, ...later] })

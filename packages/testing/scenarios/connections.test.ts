@@ -1,16 +1,44 @@
 import { randomBytes } from 'node:crypto'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
-import { collection, defineSchema, field, op } from '../../client/node.js'
+import { collection, defineSchema, field, op, type Transport } from '../../client/node.js'
 import { systemHost } from '../../model/index.js'
 import { Hub, memoryStore } from '../../server/internal.js'
 import { streamCompression } from '../../sync/index.js'
 import { emptyDisk } from '../../engine/index.js'
 import { SERVER, Switchboard } from '../switchboard.js'
-import { closing, device, failure, follow, MINUTE, serve, tapped, times, until } from './rig.js'
+import { closing, device, failure, follow, MINUTE, serve, times, until } from './rig.js'
 
 const schema = defineSchema({
   notes: collection({ text: field.string().default(''), votes: field.counter() }),
 })
+
+/** Passes what a transport receives through `hear`, which may wait or throw to cut the link. */
+function tapped(
+  transport: Transport,
+  hear: (frame: Uint8Array) => Promise<Uint8Array | undefined>,
+): Transport {
+  return {
+    ...transport,
+    connect: (context) =>
+      transport.connect({
+        ...context,
+        accept(link) {
+          const reader = link.readable.getReader()
+          const readable = new ReadableStream<Uint8Array>({
+            async pull(controller) {
+              for (let passed; !passed;) {
+                const { value } = await reader.read()
+                if (!value) return controller.close()
+                if ((passed = await hear(value))) controller.enqueue(passed)
+              }
+            },
+            cancel: () => reader.cancel(),
+          })
+          context.accept({ ...link, readable })
+        },
+      }),
+  }
+}
 
 describe('on fake timers', () => {
   /** A server in this process, so that it shares the timers. */

@@ -6,7 +6,7 @@ import { emptyDisk } from '../../engine/index.js'
 import { systemHost } from '../../model/index.js'
 import { memoryStore } from '../../server/internal.js'
 import { Switchboard } from '../switchboard.js'
-import { device, exchange, heard, ids, serve, tapped, times, until } from './rig.js'
+import { device, exchange, heard, ids, serve, times, until } from './rig.js'
 
 const schema = defineSchema({
   notes: collection({
@@ -250,9 +250,9 @@ test('own fields outlive a late fork that is found during a first sync', async (
   for (const each of [db, copy]) expect((await each.collections.notes.get('own')).text).toBe('mine')
 })
 
-test.each([false, true])(
-  'replicas agree on a lost removal and reset that an edit saw (after a refusal: %s)',
-  async (refusal) => {
+test.each(['waiting', 'accepted', 'followed by a refusal'])(
+  'a lost removal and reset leave no trace in a record whose edit was %s',
+  async (fate) => {
     const { store, sync, disk, restore } = await filled({ authorize: ({ id }) => id !== 'bad' })
     const author = device(schema, { sync, disk })
     await author.collections.notes
@@ -263,25 +263,34 @@ test.each([false, true])(
       .update('n1000', { tags: op.remove('t'), votes: op.reset() })
       .synced()
     await author.close()
-    await takeOnePage(own, sync)
+    const cut = device(schema, { sync, disk: own, wrap: secondPage().wrap })
+    await until(() => count(cut))
+    if (fate !== 'accepted') cut.sync.pause()
+    await cut.collections.notes.update('n1000', { text: 'mine' })
+    if (fate === 'accepted') await until(async () => (await cut.status.get()).unsynced === 0)
+    await cut.close()
     await restore(backup)
+
     const [db, other] = [device(schema, { sync, disk: own }), device(schema, { sync })]
-    db.sync.pause()
-    if (refusal) await db.collections.notes.insert({ id: 'bad' })
-    await db.collections.notes.update('n1000', { text: 'mine' })
-    await other.sync.settled()
-    // So that the withdrawal comes before the refusal.
-    if (refusal) await db.import(await other.export())
-    const rejected = heard(db, 'rejected')
-    db.sync.resume()
-    await until(() => rejected.length === Number(refusal))
+    if (fate === 'followed by a refusal') {
+      db.sync.pause()
+      await db.collections.notes.insert({ id: 'bad' })
+      await db.collections.notes.update('n1000', { votes: op.increment() })
+      await db.collections.notes.update('n1000', { votes: op.decrement() })
+      await other.sync.settled()
+      // So that the withdrawal comes before the refusal.
+      await db.import(await other.export())
+      const rejected = heard(db, 'rejected')
+      db.sync.resume()
+      await until(() => rejected.length)
+    }
     await exchange(db, other)
     for (const each of [db, other])
       expect(await each.collections.notes.get('n1000')).toEqual({
         id: 'n1000',
         text: 'mine',
-        votes: 0,
-        tags: [],
+        votes: 5,
+        tags: ['t'],
       })
   },
 )
@@ -344,23 +353,58 @@ test('the tombstone of a withdrawn record stays until its insert is back', async
   expect(await count(db)).toBe(ROWS.length - 1)
 })
 
-test('pages that wait for the end are not fetched again after a lost link', async () => {
+test('pages show as they come to a device whose writes the server already has', async () => {
   const { sync, disk } = await filled()
-  const other = device(schema, { sync, disk })
-  const own = await authorOf('n1400x', other)
-  await CHANGES.overwritten(other, 'n1400x')
-  let [received, budget] = [0, 1_500_000]
-  const counted = tapped(sync[0], async (frame) =>
-    received >= budget ? undefined : ((received += frame.length), frame),
-  )
-  const db = device(schema, { disk: own, sync: [counted] })
-  await until(async () => received >= budget && (await db.status.get()).progress?.done > 1500)
-  expect(await count(db)).toBeLessThan(500)
+  const own = await authorOf('a', device(schema, { sync, disk }))
+  const db = device(schema, { disk: own, sync, wrap: secondPage().wrap })
+  await until(async () => (await count(db)) > 1)
+  expect(await count(db)).toBeLessThan(ROWS.length / 2)
+})
+
+test.each([undefined, () => true])(
+  'two copies of an unfinished first sync both keep their edits (%#)',
+  async (authorize) => {
+    const { sync } = await filled({ authorize })
+    const own = emptyDisk()
+    await takeOnePage(own, sync)
+    const copies = [structuredClone(own), own].map((disk) => device(schema, { sync, disk }))
+    for (const db of copies) db.sync.pause()
+    for (const [index, db] of copies.entries()) {
+      await db.collections.notes.update('n1000', {
+        tags: op.add(`${index}`),
+        votes: op.increment(),
+      })
+      await db.collections.notes.delete(`n100${index + 1}`)
+      db.sync.resume()
+      await db.sync.settled()
+    }
+    await exchange(...copies)
+    for (const db of copies) {
+      expect(await db.collections.notes.get('n1000')).toMatchObject({ tags: ['0', '1'], votes: 2 })
+      expect(await count(db)).toBe(ROWS.length - 2)
+    }
+  },
+)
+
+test('a damaged outbox does not hold up a first sync that has to be withdrawn', async () => {
+  const { sync, disk } = await filled()
+  const own = emptyDisk()
+  await takeOnePage(own, sync)
+  const cut = device(schema, { sync, disk: own })
+  cut.sync.pause()
+  await cut.collections.notes.update('n1000', { text: 'mine' })
+  await cut.compact()
+  await cut.close()
+  const lost = [...own.pages].filter(([, text]) => text.includes('"operations"'))
+  expect(lost).toHaveLength(1)
+  own.pages.delete(lost[0][0])
+  const [db, author] = [device(schema, { sync, disk: own }), device(schema, { sync, disk })]
   db.sync.pause()
-  await until(async () => (await db.status.get()).connection === 'offline')
-  ;[received, budget] = [0, Infinity]
+  await db.import(await author.export())
   db.sync.resume()
-  await db.sync.settled()
-  expect(await count(db)).toBe(ROWS.length + 1)
-  expect(received).toBeLessThan(750_000)
+  await exchange(db, author)
+  for (const each of [db, author]) {
+    expect(await count(each)).toBe(ROWS.length)
+    expect((await each.collections.notes.get('n1000')).text).toBe('mine')
+  }
 })

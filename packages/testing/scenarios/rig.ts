@@ -100,34 +100,6 @@ export async function serve(options: SyncServerOptions = {}): Promise<TestServer
   return { sync: [nodeWebsocket(url)], port: Number(new URL(url).port), compact, close }
 }
 
-/** Passes what a transport receives through `hear`, which may wait or throw to cut the link. */
-export function tapped(
-  transport: Transport,
-  hear: (frame: Uint8Array) => Promise<Uint8Array | undefined>,
-): Transport {
-  return {
-    ...transport,
-    connect: (context) =>
-      transport.connect({
-        ...context,
-        accept(link) {
-          const reader = link.readable.getReader()
-          const readable = new ReadableStream<Uint8Array>({
-            async pull(controller) {
-              for (let passed; !passed;) {
-                const { value } = await reader.read()
-                if (!value) return controller.close()
-                if ((passed = await hear(value))) controller.enqueue(passed)
-              }
-            },
-            cancel: () => reader.cancel(),
-          })
-          context.accept({ ...link, readable })
-        },
-      }),
-  }
-}
-
 interface Pair<S extends Schema> {
   network: Network<S>
   a: Database<S>

@@ -145,8 +145,9 @@ export class Peer implements Replica {
   }
 
   async read(want: Want): Promise<Omit<Page, 'type'>> {
-    // It would take what a first sync has shown in this device's records for this device's work.
-    if (this.isServer && this.store.state.meta.fill) await this.store.transact(withdrawFill)
+    const { fill, damaged } = this.store.state.meta
+    // A server would take what a first sync has shown in this device's records for this device's work.
+    if (this.isServer && fill && !damaged) await this.store.transact(withdrawFill)
     const page = await readPage(this.store, want, () => this.#withholds)
     await noteListing(this.store, this.session, want)
     return page
@@ -286,21 +287,15 @@ export class Peer implements Replica {
     const { peerClock } = this.session
     const through = (meta: Meta): number =>
       heldThrough(meta, meta.delivered, (w) => peerClock.holds(w))
-    const { state } = this.store
-    const { meta } = state
+    const { meta } = this.store.state
     if (this.confirming || !this.#confirms || through(meta) <= meta.delivered) return
-    // The writes stay in the outbox for the first page, which could not show without them.
-    if (
-      this.isServer &&
-      !meta.fill &&
-      isUnfilled(state) &&
-      !clockOf(state.ledger).covers(peerClock.clock())
-    )
-      return
     this.confirming = true
     this.store
       .transact((tx) => {
         this.confirming = false
+        const awaitsFill =
+          this.isServer && isUnfilled(tx) && !clockOf(tx.ledger).covers(peerClock.clock())
+        if (awaitsFill !== !!tx.meta.awaitsFill) tx.update({ awaitsFill })
         const delivered = through(tx.meta)
         if (delivered > tx.meta.delivered)
           tx.update({ delivered, floor: Math.max(delivered, tx.meta.floor) })

@@ -133,5 +133,5 @@ export function adoptCursor(tx: Transaction, cursor: Cursor): void {
     })
   }
   tx.adopt(cursor.reached)
-  if (tx.meta.fill) tx.update({ fill: null })
+  if (tx.meta.fill || tx.meta.awaitsFill) tx.update({ fill: null, awaitsFill: false })
 }

@@ -39,7 +39,7 @@ export interface Meta {
   n: number
   /** The tag that a running engine may go on writing under. */
   tag: string | null
-  /** The outbox holds the writes after this one, and only they can be taken back. */
+  /** The writes after this one are all in the outbox, and only they can be taken back. */
   floor: number
   /** The server, or with no server a peer, has the writes up to this one. */
   delivered: number
@@ -52,6 +52,8 @@ export interface Meta {
   rejections: StoredRejection[]
   /** The cursor of a first sync whose pages are showing already, as JSON text. */
   fill: string | null
+  /** A server has others' writes for this device, whose first page may yet show. */
+  awaitsFill?: boolean
   /** A page of records is unreadable, and a peer must refill the database. */
   damaged: boolean
   /** The fingerprints of the schemas that have opened it, and the required fields of the last. */
@@ -84,7 +86,6 @@ export interface Step {
   /** The write's number, or for an arrival that of the write before it. */
   n: number
   write?: WriteId & { time: number }
-
   changes: StepChange[]
 }
 
@@ -128,9 +129,9 @@ export interface Checkpoint extends Note {
 
 export type Entry = Append | Checkpoint
 
-/** Writes up to this one may be dropped from the outbox. A first sync that is showing needs them all. */
-export function spentThrough({ fill, floor }: Meta): number {
-  return fill ? 0 : floor
+/** Writes up to this one may be dropped from the outbox. A first sync that shows as it comes needs them all. */
+export function spentThrough({ fill, awaitsFill, floor }: Meta): number {
+  return fill || awaitsFill ? 0 : floor
 }
 
 export function filesOf(state: {

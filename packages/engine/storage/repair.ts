@@ -14,7 +14,7 @@ export function repair(tx: Transaction, file: string): boolean {
   // The writes are in the records too, and reach peers from there. A first sync can no longer be
   // withdrawn, so what it has shown stays, and it starts again.
   const steps = outbox.find((part) => part.file.id === file && part.last > spentThrough(meta))
-  if (steps) tx.update({ floor: Math.max(steps.last, meta.floor), fill: null })
+  if (steps) tx.update({ floor: Math.max(steps.last, meta.floor), fill: null, awaitsFill: false })
   if (records.runs.some((run) => Object.values(run.indexes).some((f) => f.some(isBad)))) {
     tx.checkpoint(
       records.runs.map((run) => {

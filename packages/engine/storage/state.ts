@@ -18,7 +18,7 @@ export interface State {
   records: Snapshot
   ledger: Ledger
   meta: Meta
-  /** The outbox is these files, then these steps; those up to `meta.floor` no longer count. */
+  /** The outbox is these files, then these steps; those up to `spentThrough` no longer count. */
   outbox: readonly OutboxFile[]
   steps: readonly Step[]
   applied: readonly Applied[]

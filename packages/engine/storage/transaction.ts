@@ -204,13 +204,14 @@ export class Transaction {
    * longer be taken back, and reach peers as the state of their records.
    */
   boundOutbox(room: number): void {
-    if (!this.context.offline || this.meta.server === 'guarded') return
+    if (!this.context.offline || this.meta.server === 'guarded' || this.meta.fill) return
     const parts = [
       ...this.outbox.files.map(({ file, last }) => ({ last, bytes: file.bytes })),
       ...[...this.outbox.steps, ...this.steps].map((s) => ({ last: s.n, bytes: sizeOfStep(s) })),
     ]
     const dropped = parts.findLast(({ bytes }) => (room -= bytes) < 0)
-    if (dropped && dropped.last > this.meta.floor) this.update({ floor: dropped.last })
+    if (dropped && dropped.last > spentThrough(this.meta))
+      this.update({ floor: Math.max(dropped.last, this.meta.floor), awaitsFill: false })
   }
 
   #unsort(): void {

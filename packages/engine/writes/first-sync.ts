@@ -1,6 +1,6 @@
 import { joinRecords, NO_RECORD } from '../../crdt/index.js'
 import { decodeRecord, encodeRecord, type StoredRecord } from '../../sync/index.js'
-import type { OwnDelta, StepChange } from '../storage/log-entry.js'
+import { type OwnDelta, spentThrough, type StepChange } from '../storage/log-entry.js'
 import { currentWriter } from '../storage/own-writers.js'
 import { ALL_KEYS } from '../storage/sorted-file.js'
 import type { State } from '../storage/state.js'
@@ -13,7 +13,11 @@ import { diffText } from './text-patch.js'
 
 /** Only a replica that holds nothing but its outbox may begin to show a first sync as it comes. */
 export function isUnfilled({ ledger, meta }: Pick<State, 'ledger' | 'meta'>): boolean {
-  return !meta.damaged && !meta.floor && [...ledger.keys()].every((w) => w === currentWriter(meta))
+  return (
+    !meta.damaged &&
+    !spentThrough(meta) &&
+    [...ledger.keys()].every((w) => w === currentWriter(meta))
+  )
 }
 
 /** The record that these deltas make, up to write `through`. */

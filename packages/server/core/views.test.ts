@@ -97,7 +97,7 @@ test('an edit or a delete of a record whose insert is missing is shown as partia
   expect(views(NO_RECORD, update({ 's:t': at(200, 'early') }), { B: 1 })).toEqual([
     { before: { id: 'x' }, after: { id: 'x', t: 'early' }, partial: true },
   ])
-  expect(views(NO_RECORD, state(['B', 'A'], [1], [], [1, 1, 0], 200), { B: 1 })).toEqual([
+  expect(views(NO_RECORD, state(['B', 'A'], [1], [], [1, 1, [0]], 200), { B: 1 })).toEqual([
     { before: { id: 'x' }, after: null, partial: true },
   ])
 })

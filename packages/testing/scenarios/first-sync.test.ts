@@ -408,3 +408,30 @@ test('a damaged outbox does not hold up a first sync that has to be withdrawn', 
     expect((await each.collections.notes.get('n1000')).text).toBe('mine')
   }
 })
+
+test('writes are synced while the first page cannot be stored', async () => {
+  const { sync } = await filled()
+  const db = device(schema, { sync, wrap: stopAt(cursorOf).wrap })
+  heard(db, 'error')
+  await db.collections.notes.insert({ id: 'own' }).synced()
+  expect(await count(db)).toBe(1)
+})
+
+test('a device with a damaged page of its first sync still refills a restored server', async () => {
+  const { store, sync, disk, restore } = await filled()
+  const [backup, own] = [store.snapshot(), emptyDisk()]
+  const cut = device(schema, { sync, disk: own, wrap: secondPage().wrap })
+  await until(() => count(cut))
+  await cut.collections.notes.insert({ id: 'own' }).synced()
+  await cut.compact()
+  await cut.close()
+  const lost = [...own.pages].filter(([, text]) => text.includes(ROWS[50].text))
+  expect(lost).toHaveLength(1)
+  own.pages.delete(lost[0][0])
+  await restore(backup)
+  const [db, other] = [device(schema, { sync, disk: own }), device(schema, { sync, disk })]
+  heard(db, 'error')
+  await until(() => other.collections.notes.get('own'))
+  await db.sync.settled()
+  expect(await count(db)).toBe(ROWS.length + 1)
+})

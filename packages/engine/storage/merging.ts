@@ -1,4 +1,5 @@
 import { VClock } from '../../crdt/index.js'
+import { clockOf } from '../../sync/index.js'
 import {
   type Cell,
   type IndexDefinition,
@@ -119,6 +120,8 @@ async function replaceRuns(
     tries++
     const at = placeIn(tx.base)
     if (at < 0 || tx.meta.sweeps !== meta.sweeps || tx.meta.id !== meta.id) return false
+    // A late fork has renamed its writes meanwhile, and no peer could ever catch up with the old names.
+    if (forgotten && !clockOf(tx.ledger).covers(forgotten)) return false
     tx.checkpoint(tx.base.records.runs.toSpliced(at, inputs.length, ...output))
     if (forgotten)
       tx.update({ forgotten: VClock.from(tx.meta.forgotten).merge(forgotten).toJSON() })

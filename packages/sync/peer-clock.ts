@@ -59,6 +59,12 @@ export class PeerClock {
     return !this.#disputed.has(writer) && !!this.#disputed.add(writer)
   }
 
+  /** Whether the writer is in dispute over another entry than this one, which the peer sent earlier. */
+  disputesPast(writer: string, earlier: Lineage): boolean {
+    const theirs = this.#theirs.get(writer)
+    return this.#disputed.has(writer) && (theirs?.n !== earlier.n || diverge(theirs, earlier))
+  }
+
   tell(writer: string, lineage: Lineage): void {
     this.#told.set(writer, lineage)
   }

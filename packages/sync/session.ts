@@ -203,6 +203,9 @@ export class Session {
           if (ask) await this.#sendLineage(writer, false)
           this.announce()
           this.#review([writer])
+          // The peer moved on while this was being settled, so the dispute goes on with no new beginning.
+          if (lineage && !replica.hello.server && peerClock.disputesPast(writer, lineage))
+            await this.#sendLineage(writer, true)
         }
         return this.#enqueue({ run }, bytes)
       }

@@ -192,7 +192,7 @@ export class DeviceIntake implements Intake {
     if (!cursor.listing || !clockOf(cursor.reached).covers(clockOf(tx.ledger))) return false
     const forgotten = VClock.from(tx.meta.forgotten).merge(cursor.listing.forgotten).toJSON()
     tx.replaceRecords()
-    tx.update({ damaged: false, floor: tx.meta.n, fill: null, forgotten })
+    tx.update({ damaged: false, floor: tx.meta.n, fill: null, awaitsFill: false, forgotten })
     for (const writer of tx.ledger.keys()) tx.rewind(writer, undefined)
     await mergeDelivery(tx, { catalog, cursor: startCursor(), now: now() }, staging.records())
     tx.adopt(tx.base.ledger)

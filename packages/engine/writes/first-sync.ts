@@ -73,5 +73,5 @@ export async function withdrawFill(tx: Transaction): Promise<void> {
     stageWithdrawal(tx, cells, (key) => own.get(key) ?? [])
     await tx.spill()
   }
-  tx.update({ fill: null })
+  tx.update({ fill: null, awaitsFill: false })
 }

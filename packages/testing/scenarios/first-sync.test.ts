@@ -435,3 +435,24 @@ test('a device with a damaged page of its first sync still refills a restored se
   await db.sync.settled()
   expect(await count(db)).toBe(ROWS.length + 1)
 })
+
+// A server that refuses a refill asks again without end, and each request withdraws what has shown.
+test('a first sync that a refill has withdrawn does not show as it comes again', async () => {
+  let restored = false
+  const { store, sync, restore } = await filled({ authorize: () => !restored })
+  const [backup, own] = [store.snapshot(), emptyDisk()]
+  const cut = device(schema, { sync, disk: own, wrap: secondPage().wrap })
+  await until(() => count(cut))
+  await cut.collections.notes.insert({ id: 'own' }).synced()
+  await cut.close()
+  restored = true
+  await restore(backup)
+  const commits = []
+  const { wrap } = stopAt((text) => void commits.push(text))
+  const db = device(schema, { sync, disk: own, wrap })
+  heard(db, 'error')
+  await until(async () => (await count(db)) === ROWS.length + 1)
+  const withdrawal = commits.findIndex((text) => text.includes('"fill":null'))
+  expect(withdrawal).not.toBe(-1)
+  expect(commits.slice(withdrawal).filter(cursorOf).length).toBe(0)
+})

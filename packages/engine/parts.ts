@@ -85,6 +85,7 @@ export class Parts {
   async open(): Promise<void> {
     await openStore(this.store, this.catalog, this.options)
     this.phase = 'open'
+    this.replication.lateForks.review()
     this.upkeep.poke(false)
     this.#poll()
   }

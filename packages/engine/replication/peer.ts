@@ -21,6 +21,7 @@ import type { Catalog } from '../records/catalog.js'
 import type { Meta } from '../storage/log-entry.js'
 import { confirmedLedger, currentWriter, heldThrough } from '../storage/own-writers.js'
 import type { Store } from '../storage/store.js'
+import type { Transaction } from '../storage/transaction.js'
 import { stageArrivals } from '../writes/arrivals.js'
 import { isUnfilled, withdrawFill } from '../writes/first-sync.js'
 import { settleDispute } from '../writes/forks.js'
@@ -42,8 +43,6 @@ export interface PeerContext {
   greeted(peer: Peer): void
   aside(peer: Peer, message: Aside): void
   changed(peer: Peer): void
-  /** Writes of this writer had to move to another, and some may have been lost. */
-  branched(writer: string): void
 }
 
 /** A server needs acknowledgements only to tell who has what, so they can wait and go together. */
@@ -192,14 +191,9 @@ export class Peer implements Replica {
     const yields = (own: string, other: string): boolean =>
       isServer || (firm && (!!this.session.peer!.served || own < other))
     const dispute = { writer, theirs, reason, yields }
-    for (
-      let step;
-      (step = await this.store.transact((tx) =>
-        settleDispute(tx, context.catalog, context.host, dispute),
-      ));
-    ) {
-      if (step === 'branched') context.branched(writer)
-    }
+    const step = (tx: Transaction): Promise<boolean> =>
+      settleDispute(tx, context.catalog, context.host, dispute)
+    while (await this.store.transact(step));
     this.uploader.restart()
   }
 

@@ -23,10 +23,10 @@ import { type Advance, closedError, type Store } from '../storage/store.js'
 import { TOMBSTONE_MS } from '../storage/tombstones.js'
 import { readOutbox } from '../storage/transaction.js'
 import type { Tabs } from '../tabs.js'
-import { doubledWriters } from '../writes/forks.js'
 import { Conditions } from './conditions.js'
 import { Holders } from './holders.js'
 import { DeviceIntake } from './intake.js'
+import { LateForks } from './late-forks.js'
 import type { Neighbour } from './neighbour.js'
 import { Network } from './network.js'
 import { Peer, type PeerContext } from './peer.js'
@@ -50,15 +50,11 @@ interface ReplicationContext {
 
 const REMEMBER_PEERS_MS = 3000
 
-function lateFork(writer: string): EngineEvent {
-  const message = `Two copies of one database both wrote as ${writer}, and their writes had spread before that was found. Both copies' records are kept, but a counter, set or map that they edited may be wrong: check those.`
-  return { type: 'error', error: { code: 'storage', message } }
-}
-
 /** All that this tab does with other replicas. */
 export class Replication {
   readonly network: Network
   readonly presence: Presence
+  readonly lateForks: LateForks
   private readonly context: ReplicationContext
   private readonly conditions = new Conditions()
   private readonly holders: Holders
@@ -76,6 +72,7 @@ export class Replication {
     const { host } = platform
     this.context = context
     this.staging = new Staging(store)
+    this.lateForks = new LateForks(store, platform.background, context.event)
     this.presence = new Presence(
       { ...host, after: platform.background },
       options.tab,
@@ -149,9 +146,7 @@ export class Replication {
       this.staging.epoch++
       void this.staging.clear()
     }
-    for (const writer of doubledWriters(after)) {
-      if (!doubledWriters(before).includes(writer)) this.context.event(lateFork(writer))
-    }
+    this.lateForks.review()
     const peers = this.network.peers()
     if (after.meta.damaged && !before.meta.damaged) {
       for (const { session } of peers) if (session.introduced) session.refetch()
@@ -211,6 +206,7 @@ export class Replication {
   close(): void {
     this.closed = true
     this.presence.close()
+    this.lateForks.close()
     this.network.setActive(false)
     this.cancelRemember?.()
     this.conditions.check()
@@ -278,7 +274,6 @@ export class Replication {
         this.cancelRemember ??= platform.background(REMEMBER_PEERS_MS, () => this.#rememberPeers())
         this.network.changed()
       },
-      branched: (writer) => this.#tellAllTabs(lateFork(writer)),
     }
   }
 

@@ -47,6 +47,8 @@ export interface Meta {
   forgotten: Record<string, number>
   /** A restored server must hear of all its records once more: see `relisting.ts`. */
   owesListing?: boolean
+  /** Writers whose writes had to branch, until a page has been warned. */
+  branched?: string[]
   /** Direct peers and the server, for telling when a tombstone can go. */
   peers: Record<string, { clock: Record<string, number>; seen: number }>
   rejections: StoredRejection[]

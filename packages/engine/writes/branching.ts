@@ -70,7 +70,10 @@ export async function branch(
     const next = tx.meta.writers.filter((other) => other.from > mine.last)
     tx.update({ writers: [...succeededBy(tx.meta, moved), ...next] })
   }
-  tx.update({ forgotten: moveClock(VClock.from(tx.meta.forgotten)).toJSON() })
+  tx.update({
+    forgotten: moveClock(VClock.from(tx.meta.forgotten)).toJSON(),
+    branched: [...(tx.meta.branched ?? []), writer],
+  })
 }
 
 /** Rewrites each step of the outbox, the way back from it, and the records that they lead to. */

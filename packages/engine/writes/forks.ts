@@ -2,7 +2,6 @@ import type { Host } from '../../model/index.js'
 import { diverge, lastAgreed, type Lineage, tagAt, voidTag } from '../../sync/index.js'
 import type { Catalog } from '../records/catalog.js'
 import { currentWriter, randomWriter, succeededBy, writersAfter } from '../storage/own-writers.js'
-import type { State } from '../storage/state.js'
 import type { Transaction } from '../storage/transaction.js'
 import { branch } from './branching.js'
 import { withdrawFill } from './first-sync.js'
@@ -19,14 +18,14 @@ interface Dispute {
 
 /**
  * Takes one step towards agreeing with a peer that numbers a writer's writes differently.
- * Returns what it did; then the same dispute should be put to it again.
+ * If it took one, the same dispute should be put to it again.
  */
 export async function settleDispute(
   tx: Transaction,
   catalog: Catalog,
   host: Host,
   { writer, theirs, reason, yields }: Dispute,
-): Promise<'refused' | 'reissued' | 'retired' | 'branched' | 'withdrawn' | undefined> {
+): Promise<boolean> {
   const { meta } = tx
   const own = tx.ledger.get(writer)
   const pending = writersAfter(meta, meta.floor).find(({ id }) => id === writer)
@@ -37,15 +36,15 @@ export async function settleDispute(
   // Where the peer no longer remembers this far back, only what was confirmed is known to be shared.
   const unknown = outrun && !!pending && tagAt(theirs, own!.n) === undefined
   // What a first sync has shown is under the old numbering, so it goes first.
-  const withdraw = async (): Promise<'withdrawn'> => {
+  const withdraw = async (): Promise<true> => {
     await withdrawFill(tx)
-    return 'withdrawn'
+    return true
   }
   if (!own || !(diverge(own, theirs) || unknown)) {
-    if (!outrun) return undefined
+    if (!outrun) return false
     if (meta.fill) return withdraw()
     retire()
-    return 'retired'
+    return true
   }
   const known = Math.max(own.tags[0]![0], theirs.tags[0]![0])
   const agreed = lastAgreed(own, theirs) ?? (pending ? Math.min(known - 1, meta.floor) : known - 1)
@@ -55,27 +54,20 @@ export async function settleDispute(
     if (theirTag !== voidTag(ownTag)) {
       if (meta.fill) return withdraw()
       await reissue(tx, catalog, from, { forked: true })
-      return 'reissued'
+      return true
     }
     const refused = (theirs.n === from && reason) || 'The server refused it.'
     await reissue(tx, catalog, from, { refused, voidTag: theirTag })
-    return 'refused'
+    return true
   }
-  if (!yields(ownTag, theirTag)) return undefined
+  if (!yields(ownTag, theirTag)) return false
   if (meta.fill) return withdraw()
   // Writes that no peer has yet need not move with the branch.
   if (pending && meta.server === 'guarded') {
     await reissue(tx, catalog, Math.max(meta.floor + 1, pending.from), { forked: true })
-    return 'reissued'
+    return true
   }
   await branch(tx, writer, own, from)
   if (writer === currentWriter(meta)) retire()
-  return 'branched'
-}
-
-/** The writers whose writes this device reissued, and now holds under the old numbers as well. */
-export function doubledWriters({ meta, ledger }: State): string[] {
-  return meta.writers.flatMap(({ from, formerly }) =>
-    formerly && tagAt(ledger.get(formerly[0]), from) === formerly[1] ? formerly[0] : [],
-  )
+  return true
 }

@@ -221,6 +221,44 @@ test('a late fork of another device leaves waiting writes separate, to be refuse
   }
 })
 
+test('the warning of a late fork comes at each open until a page has heard it', async () => {
+  const authorize = () => true
+  const wiped = await serve({ authorize })
+  const { sync, port } = wiped
+  const [disk, own] = [emptyDisk(), emptyDisk()]
+  const original = device(schema, { sync, disk })
+  const bystander = device(schema, { sync, disk: own })
+  await original.ready
+  const copied = structuredClone(disk)
+  await original.collections.notes.insert({ id: 'x' })
+  await exchange(original, bystander)
+  await Promise.all([original.close(), bystander.close()])
+  await wiped.close()
+  await serve({ authorize, port })
+  await device(schema, { sync, disk: copied }).collections.notes.insert({ id: 'y' }).synced()
+
+  // What a tab leaves that is killed at the commit which settles the fork.
+  let killed
+  const wrap = (storage) => ({
+    async append(position, text, files) {
+      const result = await storage.append(position, text, files)
+      if (text.includes('"branched"')) killed ??= structuredClone(own)
+      return result
+    },
+  })
+  heard(device(schema, { sync, disk: own, wrap }), 'error')
+  await until(() => killed)
+  const warnings = async (disk) => {
+    const db = device(schema, { disk })
+    const errors = heard(db, 'error')
+    await db.collections.notes.count().get()
+    return errors.map(({ error }) => error.message)
+  }
+  expect(await warnings(killed)).toEqual([expect.stringContaining('Two copies')])
+  await until(() => [...killed.log.values()].join().includes('"branched":[]'))
+  expect(await warnings(structuredClone(killed))).toEqual([])
+})
+
 const ALL = times(60, (i) => `n${100 + i}`)
 
 async function stored(options: Parameters<typeof device>[1] = {}) {

@@ -1,17 +1,19 @@
 import type { EngineEvent, Host } from '../../model/index.js'
-import { tagAt } from '../../sync/index.js'
+import { type Ledger, tagAt } from '../../sync/index.js'
+import type { OwnWriter } from '../storage/log-entry.js'
 import type { State } from '../storage/state.js'
 import type { Store } from '../storage/store.js'
 
 /** A tab that stays open for this long after a warning has passed it to its page. */
 const HEARD_MS = 3000
 
-/** Writers whose writes had to branch, or that this device reissued and now holds twice. */
+/** The id whose writes were reissued under this writer, if the ledger holds them under both. */
+function doubled({ from, formerly }: OwnWriter, ledger: Ledger): string | undefined {
+  return formerly && tagAt(ledger.get(formerly[0]), from) === formerly[1] ? formerly[0] : undefined
+}
+
 function unheard({ meta, ledger }: State): string[] {
-  const doubled = meta.writers.flatMap(({ from, formerly }) =>
-    formerly && tagAt(ledger.get(formerly[0]), from) === formerly[1] ? formerly[0] : [],
-  )
-  return [...doubled, ...(meta.branched ?? [])]
+  return [...meta.writers.flatMap((own) => doubled(own, ledger) ?? []), ...(meta.branched ?? [])]
 }
 
 /** Warns of forks that were found too late, again at each open until a page has surely heard. */
@@ -50,7 +52,7 @@ export class LateForks {
         tx.update({
           branched: (tx.meta.branched ?? []).filter((other) => other !== writer),
           writers: tx.meta.writers.map((own) =>
-            own.formerly?.[0] === writer ? { ...own, formerly: undefined } : own,
+            doubled(own, tx.ledger) === writer ? { ...own, formerly: undefined } : own,
           ),
         }),
       )

@@ -221,6 +221,34 @@ test('a late fork of another device leaves waiting writes separate, to be refuse
   }
 })
 
+/** Syncs a device, and returns what it would leave if killed at the commit that settles a late fork. */
+async function killedAtLateFork(disk, sync) {
+  let killed
+  const wrap = (storage) => ({
+    async append(position, text, files) {
+      const result = await storage.append(position, text, files)
+      if (text.includes('"branched"')) killed ??= structuredClone(disk)
+      return result
+    },
+  })
+  const db = device(schema, { sync, disk, wrap })
+  heard(db, 'error')
+  await until(() => killed)
+  await db.close()
+  return killed
+}
+
+/** Opens a device, and returns it with the errors that it raises. */
+async function listening(disk, sync?) {
+  const db = device(schema, { disk, sync })
+  const errors = heard(db, 'error')
+  await db.collections.notes.count().get()
+  return { db, errors }
+}
+
+const WARNED = [{ message: expect.stringContaining('Two copies') }]
+const warningHeard = (disk) => until(() => [...disk.log.values()].join().includes('"branched":[]'))
+
 test('the warning of a late fork comes at each open until a page has heard it', async () => {
   const authorize = () => true
   const wiped = await serve({ authorize })
@@ -237,26 +265,43 @@ test('the warning of a late fork comes at each open until a page has heard it', 
   await serve({ authorize, port })
   await device(schema, { sync, disk: copied }).collections.notes.insert({ id: 'y' }).synced()
 
-  // What a tab leaves that is killed at the commit which settles the fork.
-  let killed
-  const wrap = (storage) => ({
-    async append(position, text, files) {
-      const result = await storage.append(position, text, files)
-      if (text.includes('"branched"')) killed ??= structuredClone(own)
-      return result
-    },
-  })
-  heard(device(schema, { sync, disk: own, wrap }), 'error')
-  await until(() => killed)
-  const warnings = async (disk) => {
-    const db = device(schema, { disk })
-    const errors = heard(db, 'error')
-    await db.collections.notes.count().get()
-    return errors.map(({ error }) => error.message)
+  const killed = await killedAtLateFork(own, sync)
+  expect((await listening(killed)).errors).toMatchObject(WARNED)
+  await warningHeard(killed)
+  expect((await listening(structuredClone(killed))).errors).toEqual([])
+})
+
+test('a write that doubles after the warning of its fork was heard brings another', async () => {
+  const authorize = () => true
+  const wiped = await serve({ authorize })
+  const { sync, port } = wiped
+  async function run(options, write = (_notes) => {}) {
+    const db = device(schema, options)
+    await write(db.collections.notes)
+    if (options.sync) await exchange(db)
+    await db.close()
   }
-  expect(await warnings(killed)).toEqual([expect.stringContaining('Two copies')])
-  await until(() => [...killed.log.values()].join().includes('"branched":[]'))
-  expect(await warnings(structuredClone(killed))).toEqual([])
+  const disk = emptyDisk()
+  await run({ sync, disk }, (notes) => notes.insert({ id: 'x' }))
+  const copied = structuredClone(disk)
+  await run({ sync, disk }, (notes) => notes.insert({ id: 'y' }))
+  await run({ disk: copied }, (notes) => notes.update('x', { votes: op.increment() }))
+  const twin = structuredClone(copied)
+  // The copy issues its increment again, and its twin gives a wiped server the first issue.
+  await run({ sync, disk: copied })
+  await wiped.close()
+  await serve({ authorize, port })
+  await run({ sync, disk: twin })
+
+  const killed = await killedAtLateFork(copied, sync)
+  const offline = await listening(killed)
+  await warningHeard(killed)
+  expect((await offline.db.collections.notes.get('x')).votes).toBe(1)
+  await offline.db.close()
+  const { db, errors } = await listening(killed, sync)
+  await exchange(db)
+  expect((await db.collections.notes.get('x')).votes).toBe(2)
+  expect(errors).toMatchObject(WARNED)
 })
 
 const ALL = times(60, (i) => `n${100 + i}`)

@@ -10,7 +10,7 @@ import type { Transport } from '../../sync/index.js'
 import { type Board, BOARD, type Db, type Item, NEW_APP, OLD_APP, QUERIES } from './app.js'
 import type { Mishap } from './disk.js'
 import { makeEdits } from './edits.js'
-import { expect, print, type Written } from './history.js'
+import { expect, print, Violation, type Written } from './history.js'
 import { judgeChecks, judgeWholeness, naiveResult, type Shown } from './judge.js'
 import type { Step } from './plan.js'
 import { Process } from './scheduler.js'
@@ -205,6 +205,9 @@ export class Tab {
     else if (error.code === 'storage' && /UnknownError|connection was closed/.test(error.message))
       this.troubled = true
     else if (/does not fit/.test(error.message) && world.refilledByUser) return
+    // Only a second try of a write can find its receipt, and only a copy may make one.
+    else if (error.code === 'already-exists' && error.message.includes('receipts') && !world.copies)
+      world.fail(new Violation(`a write was applied again: ${error.message}`))
     else if (!REFUSALS.includes(error.code)) world.fail(error)
   }
 
